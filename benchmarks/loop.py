@@ -49,7 +49,7 @@ def snapshots(protocol: str, strategy: str, iterations: set[int]) -> list[Snapsh
     with plan.rig as rig:
         for iteration in range(max(iterations) + 1):
             batch, interval_s = scheduler.propose(), plan.protocol.sample_interval_s
-            stimuli = [Stimulus(row, interval_s) for row in plan.to_pA(batch.samples)]
+            stimuli = [Stimulus(row, interval_s) for row in plan.to_rig(batch.samples)]
             responses = list(rig.play([stimuli[row] for row in batch.order]))
             outputs = [
                 code.encode(response.count, response.spike_times_s) for response in responses

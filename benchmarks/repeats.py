@@ -15,7 +15,7 @@ import numpy as np
 import closedloop
 from benchmarks.runs import verdict
 from closedloop.arrays import Floats, Ints
-from closedloop.method.direct import Estimate, estimate
+from closedloop.method.direct import DirectEstimate, estimate
 from closedloop.method.forecast import MOST_TIMES, forecast
 from closedloop.method.validation import block_information
 from closedloop.results.repeats import Repeated, Words, analyse_repeats
@@ -35,7 +35,7 @@ def blocks(drawn: Drawn, rng: Any, stimuli: int, length_s: float, repeats: int) 
     return [words_of(fire(cell, rng, length_s, repeats), bin_s, bins) for _ in range(stimuli)]
 
 
-def estimated(words: list[Ints]) -> Estimate:
+def estimated(words: list[Ints]) -> DirectEstimate:
     found = estimate(words)
     assert found is not None
     return found

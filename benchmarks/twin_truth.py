@@ -61,7 +61,7 @@ def _glif_words(plan: Plan, samples: Floats, repeats: int, seed: int, age_s: flo
     interval_s, bin_s, bins = protocol.sample_interval_s, code.bin_s, code.bins  # type: ignore[union-attr]
     per_bin = round(bin_s / interval_s)
     rest = per_bin * round(protocol.trials.rest_s / bin_s)
-    current_pA = np.pad(plan.to_pA(samples), ((0, 0), (0, rest))).ravel()
+    current_pA = np.pad(plan.to_rig(samples), ((0, 0), (0, rest))).ravel()
     rig = plan.rig.settings.to_table()
     # A cell that adapts over seconds is scored once it has adapted to this ensemble.
     trains = allen.repeats(

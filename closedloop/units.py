@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, overload
 
 import pint
 
@@ -91,6 +91,20 @@ def parse(given: object, example_unit: str) -> Amount:
     if name is None:
         raise InputError(f'"{unit}" is not a known unit (letter case matters). {example}')
     return Amount(float(number), name)
+
+
+@overload
+def option_value(name: str, given: str, unit: str) -> float: ...
+@overload
+def option_value(name: str, given: object, unit: str) -> float | None: ...
+def option_value(name: str, given: object, unit: str) -> float | None:
+    """A command's option as a number in `unit`, or None if it was left out."""
+    if given is None:
+        return None
+    try:
+        return parse(given, unit).to(unit)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def parse_current(given: object) -> Amount:

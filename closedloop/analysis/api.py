@@ -20,8 +20,8 @@ from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.journal import require_unused
 from closedloop.recordings.labels import tidy_unit
-from closedloop.recordings.options import option_value
 from closedloop.results.repeats import RepeatAnalysis, Words, analyse_repeats
+from closedloop.units import option_value
 
 File = str | PathLike[str]
 Files = File | Iterable[File]

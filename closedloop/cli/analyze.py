@@ -6,8 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
-from closedloop.cli.detect import ChannelOption, RateOption, ThresholdOption, VoltageUnitOption
-from closedloop.cli.options import JsonOption
+from closedloop.cli.options import (
+    ChannelOption,
+    JsonOption,
+    RateOption,
+    ThresholdOption,
+    VoltageUnitOption,
+)
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -78,10 +78,11 @@ def calibrate(
 
 def _band_hz(low: str, high: str | None, rate_hz: float) -> tuple[float, float]:
     from closedloop.quantities.carrier import SAMPLES_A_CYCLE
+    from closedloop.units import option_value
 
     top_hz = rate_hz / SAMPLES_A_CYCLE
-    low_hz = _amount("--from", low, "Hz")
-    high_hz = min(_USUAL_TOP_HZ, top_hz) if high is None else _amount("--to", high, "Hz")
+    low_hz = option_value("--from", low, "Hz")
+    high_hz = min(_USUAL_TOP_HZ, top_hz) if high is None else option_value("--to", high, "Hz")
     if high_hz > top_hz:
         raise InputError(
             f"--to: a rate of {rate_hz / 1e3:g} kHz carries tones up to {top_hz / 1e3:g} kHz. "
@@ -97,25 +98,17 @@ def _band_hz(low: str, high: str | None, rate_hz: float) -> tuple[float, float]:
 
 def _test_level(given: str | None, limit: float) -> float:
     from closedloop.calibration.measuring import HEADROOM_DB
+    from closedloop.units import option_value
 
     if given is None:
         return limit - _USUALLY_BELOW_THE_LIMIT_DB
-    level = _amount("--level", given, "dB SPL")
+    level = option_value("--level", given, "dB SPL")
     if not 0 <= level <= limit - HEADROOM_DB:
         raise InputError(
             f"--level: {level:g} dB SPL is not allowed. Give 0 to {limit - HEADROOM_DB:g} dB SPL, "
             f"which is {HEADROOM_DB:g} dB below sound.max."
         )
     return level
-
-
-def _amount(option: str, given: str, unit: str) -> float:
-    from closedloop import units
-
-    try:
-        return units.parse(given, unit).to(unit)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
 
 
 def _free_path(path: Path | None, force: bool) -> Path:

@@ -13,9 +13,9 @@ def check(
     from closedloop.cli.plan_text import describe_plan
     from closedloop.experiment.labels import Occasion
     from closedloop.experiment.launch import prepare
-    from closedloop.protocol import parse_override
+    from closedloop.protocol import parse_overrides
 
-    changes = dict(map(parse_override, overrides or []))
+    changes = parse_overrides(overrides)
     launch = prepare(protocol, rig, 0, changes, Occasion(holding=holding))
     print(f"{protocol} can run on {rig}. Nothing was played.\n")
     for name, text in describe_plan(launch.plan):

@@ -7,24 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from closedloop.cli.options import JsonOption
+from closedloop.cli.options import ChannelOption, JsonOption, RateOption, VoltageUnitOption
 from closedloop.errors import InputError
-
-ChannelOption = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="The voltage channel, from 0. Found by itself if left out."),
-]
-ThresholdOption = Annotated[
-    str | None,
-    typer.Option(metavar="VOLTAGE", help='Count crossings of a fixed threshold, like "-10 mV".'),
-]
-RateOption = Annotated[
-    str | None,
-    typer.Option(metavar="FREQUENCY", help='The sample rate, like "20 kHz", if the file lacks it.'),
-]
-VoltageUnitOption = Annotated[
-    str | None, typer.Option(metavar="UNIT", help="V, mV or uV, if the file's label is wrong.")
-]
 
 _THRESHOLD = 'A fixed threshold, like "-10 mV". With --extracellular, like "6 sd" or "80 uV".'
 _EXTRACELLULAR = "The recording is extracellular or cell-attached: find its largest clear unit."
@@ -52,7 +36,7 @@ def detect(
     """Find the spikes in a current-clamp or an extracellular recording."""
     from closedloop.recordings import open_recording
     from closedloop.recordings.extracellular import detect_extracellular
-    from closedloop.recordings.options import option_value
+    from closedloop.units import option_value
 
     window = {"band": band, "polarity": polarity, "ceiling": ceiling}
     result: dict[str, Any]

@@ -7,9 +7,7 @@ from typing import Annotated
 
 import typer
 
-from closedloop.cli.options import RunArgument
-
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+from closedloop.cli.options import ForceOption, RunArgument
 
 
 def export(

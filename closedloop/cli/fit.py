@@ -6,9 +6,14 @@ from typing import Annotated
 
 import typer
 
-from closedloop.cli.detect import ChannelOption, RateOption, ThresholdOption, VoltageUnitOption
-from closedloop.cli.export import ForceOption
-from closedloop.cli.options import JsonOption
+from closedloop.cli.options import (
+    ChannelOption,
+    ForceOption,
+    JsonOption,
+    RateOption,
+    ThresholdOption,
+    VoltageUnitOption,
+)
 
 
 def fit(

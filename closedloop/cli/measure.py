@@ -42,10 +42,10 @@ def measure(
     from closedloop.experiment.labels import Occasion
     from closedloop.experiment.measuring import prepare_measure
     from closedloop.journal import JournalReader, require_unused
-    from closedloop.protocol import parse_override
+    from closedloop.protocol import parse_overrides
 
-    earlier, changes = JournalReader(run, verify="trials"), map(parse_override, overrides or [])
-    launch = prepare_measure(earlier, rig, seed, dict(changes), Occasion(cell, condition, holding))
+    earlier, changes = JournalReader(run, verify="trials"), parse_overrides(overrides)
+    launch = prepare_measure(earlier, rig, seed, changes, Occasion(cell, condition, holding))
     folder = out or new_folder("measure")
     require_unused(folder)
     conduct(launch, folder, watch=watch, as_json=as_json)

@@ -40,3 +40,19 @@ HoldingOption = Annotated[
     str | None,
     typer.Option("--holding", metavar="CURRENT", help='Replaces the rig file\'s: "-20 pA".'),
 ]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+ChannelOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The voltage channel, from 0. Found by itself if left out."),
+]
+ThresholdOption = Annotated[
+    str | None,
+    typer.Option(metavar="VOLTAGE", help='Count crossings of a fixed threshold, like "-10 mV".'),
+]
+RateOption = Annotated[
+    str | None,
+    typer.Option(metavar="FREQUENCY", help='The sample rate, like "20 kHz", if the file lacks it.'),
+]
+VoltageUnitOption = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="V, mV or uV, if the file's label is wrong.")
+]

@@ -18,7 +18,7 @@ from closedloop.experiment.plan import Plan
 from closedloop.experiment.progress import Progress
 from closedloop.journal import Decision
 from closedloop.reporting.presenters import presenter_of
-from closedloop.results.summary import duration_in_words, mean_and_sd
+from closedloop.results.wording import duration_in_words, mean_and_sd
 
 _WIDTH = 41
 _PHASES = {"preflight": "Test pulses", "search": "Searching", "validation": "Validating"}

@@ -40,7 +40,7 @@ def rehearse(
 ) -> None:
     """Run a protocol on many simulated cells, to learn how long to hold a living one."""
     from closedloop import rehearsal
-    from closedloop.protocol import parse_override
+    from closedloop.protocol import parse_overrides
     from closedloop.rehearsal.result import require_free
     from closedloop.results.files import dated_folder
 
@@ -55,7 +55,7 @@ def rehearse(
                 cell=cell,
                 variation=variation,
                 seed=seed,
-                set=dict(map(parse_override, overrides or [])),
+                set=parse_overrides(overrides),
                 workers=workers,
                 scheduler=scheduler,
                 on_progress=show,

@@ -32,9 +32,9 @@ def run(
     from closedloop.experiment.labels import Occasion
     from closedloop.experiment.launch import prepare
     from closedloop.journal import require_unused
-    from closedloop.protocol import parse_override
+    from closedloop.protocol import parse_overrides
 
-    changes = dict(map(parse_override, overrides or []))
+    changes = parse_overrides(overrides)
     launch = prepare(protocol, rig, seed, changes, Occasion(cell, condition, holding))
     folder = out or new_folder(protocol)
     require_unused(folder)

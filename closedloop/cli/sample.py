@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from closedloop.cli.export import ForceOption
-from closedloop.cli.options import RunArgument
+from closedloop.cli.options import ForceOption, RunArgument
 
 
 def sample(

@@ -57,12 +57,9 @@ def scope(
 
 
 def _seconds(time: str | None) -> float:
-    from closedloop.units import parse
+    from closedloop.units import option_value
 
-    try:
-        time_s = math.inf if time is None else parse(time, "s").to("s")
-    except InputError as error:
-        raise InputError(f"--time: {error}") from None
+    time_s = math.inf if time is None else option_value("--time", time, "s")
     if time_s <= 0:
         raise InputError(f'--time: "{time}" is not allowed. Give a time above zero.')
     return time_s

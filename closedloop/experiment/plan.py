@@ -105,9 +105,6 @@ class Plan:
         sample = np.array([(total - holding) / self.crest])
         return float(self.protocol.quantity.from_rig(sample, self.pA_per_unit, holding)[0])
 
-    # The names from when every stimulus was a current.
-    to_pA, range_pA = to_rig, reach
-
     @property
     def replayable(self) -> bool:
         """Whether the rig can give the same responses again, and at no cost."""

@@ -44,7 +44,7 @@ class Mode(NamedTuple):
     curve: Curve
 
 
-class Tally:
+class CountTable:
     """How often each ascending input `x` gave each output. An entry is a pair that occurred."""
 
     def __init__(self, x: Floats, outputs: Ints, counts: Floats) -> None:
@@ -58,7 +58,7 @@ class Tally:
         return np.bincount(self.input, self.times * values, len(self.x)).astype(float)
 
 
-class Mixture(NamedTuple):
+class Account(NamedTuple):
     """An account of the counts, and how well it predicts each trial from the others."""
 
     causes: Ints
@@ -74,56 +74,56 @@ class Mixture(NamedTuple):
         return np.where(self.causes == Cause.SILENT, Cause.SILENT, likeliest)
 
 
-def can_fit(tally: Tally, causes: Ints) -> bool:
+def can_fit(table: CountTable, causes: Ints) -> bool:
     """Whether every f-I curve has trials at enough inputs."""
     firing = {Cause.FIRST, *causes.tolist()} & {Cause.FIRST, Cause.SECOND}
-    return all(len(np.unique(tally.input[causes == cause])) >= LEAST_INPUTS for cause in firing)
+    return all(len(np.unique(table.input[causes == cause])) >= LEAST_INPUTS for cause in firing)
 
 
-def fit_mixture(tally: Tally, causes: Ints, power: float = 1.0) -> Mixture:
+def fit_account(table: CountTable, causes: Ints, power: float = 1.0) -> Account:
     """A curve for each cause. With a `power` below 1, their noise is skewed."""
     present = [Cause(cause) for cause in np.unique(causes) if cause != Cause.SILENT]
-    curves, chances = zip(*(_curve_of(tally, causes, each, power) for each in present), strict=True)
+    curves, chances = zip(*(_curve_of(table, causes, each, power) for each in present), strict=True)
     members = np.array([causes == cause for cause in present], float)
-    trials = np.array([tally.by_input(member) for member in members])
+    trials = np.array([table.by_input(member) for member in members])
 
-    def with_shares(width: float, cost_nats: float) -> Mixture:
-        nearness = gaussian_nearness(len(tally.x), (width * len(tally.x),))[0]
+    def with_shares(width: float, cost_nats: float) -> Account:
+        nearness = gaussian_nearness(len(table.x), (width * len(table.x),))[0]
         nearby = trials @ nearness + _PRIOR_TRIALS
-        others = nearby[:, tally.input] - members
+        others = nearby[:, table.input] - members
         joint = np.array(chances) * others / others.sum(axis=0)
-        score = tally.times @ np.log(joint.sum(axis=0) + outlier_chance(tally.outputs))
+        score = table.times @ np.log(joint.sum(axis=0) + outlier_chance(table.outputs))
         modes = map(Mode, nearby / nearby.sum(axis=0), curves)
-        return Mixture(causes, dict(zip(present, modes, strict=True)), joint, score - cost_nats)
+        return Account(causes, dict(zip(present, modes, strict=True)), joint, score - cost_nats)
 
     steady = with_shares(np.inf, 0.0)
     if len(present) == 1:
         return steady
     changing = (with_shares(width, nats) for width, nats in _SHARE_WIDTHS_AND_NATS)
-    return max(steady, *changing, key=lambda mixture: mixture.score)
+    return max(steady, *changing, key=lambda account: account.score)
 
 
-def _curve_of(tally: Tally, causes: Ints, cause: Cause, power: float) -> tuple[Curve, Floats]:
+def _curve_of(table: CountTable, causes: Ints, cause: Cause, power: float) -> tuple[Curve, Floats]:
     """That cause's curve at every input, and the chance that it gives each left-out entry."""
     if cause == Cause.FAILURE:
-        nothing = Curve(np.zeros(len(tally.x)), np.full(len(tally.x), LEAST_SD))
-        return nothing, np.where(tally.output == 0, 1.0, 0.0)
+        nothing = Curve(np.zeros(len(table.x)), np.full(len(table.x), LEAST_SD))
+        return nothing, np.where(table.output == 0, 1.0, 0.0)
     if cause == Cause.STRAY:
         # With the mean and sd of a uniform distribution over the counts that were seen.
-        lowest, extent = tally.outputs.min(), np.ptp(tally.outputs)
-        flat = np.ones(len(tally.x))
+        lowest, extent = table.outputs.min(), np.ptp(table.outputs)
+        flat = np.ones(len(table.x))
         anything = Curve((lowest + extent / 2) * flat, (extent + 1) / np.sqrt(12) * flat)
-        return anything, np.full(len(tally.output), 1 / (extent + 1))
+        return anything, np.full(len(table.output), 1 / (extent + 1))
     own = (causes == cause) | (causes == Cause.SILENT)
-    counts = np.zeros_like(tally.counts)
-    counts[tally.input[own], tally.column[own]] = tally.times[own]
+    counts = np.zeros_like(table.counts)
+    counts[table.input[own], table.column[own]] = table.times[own]
     used = counts.any(axis=1)
-    data = (tally.x[used], tally.outputs, counts[used])
+    data = (table.x[used], table.outputs, counts[used])
     fit = fit_curve(*data) if power == 1 else fit_skewed_curve(*data, power)
-    curve = interpolated(fit.curve, tally.x[used], tally.x)
-    mean, sd = curve.mean[tally.input], curve.sd[tally.input]
+    curve = interpolated(fit.curve, table.x[used], table.x)
+    mean, sd = curve.mean[table.input], curve.sd[table.input]
     mean[own], sd[own] = fit.left_out.mean, fit.left_out.sd
-    return curve, Curve(mean, sd, power).chance_of(tally.output, tally.outputs.min())
+    return curve, Curve(mean, sd, power).chance_of(table.output, table.outputs.min())
 
 
 def interpolated(curve: Curve, known_x: Floats, x: Floats) -> Curve:

@@ -88,7 +88,7 @@ class Errors:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class DirectEstimate:
     """Bits a word. Nothing is cut off at zero yet."""
 
     total: float
@@ -112,7 +112,7 @@ class Estimate:
         return self.bits + self.errors.above + self.errors.margin
 
 
-def estimate(blocks: Sequence[Ints]) -> Estimate | None:
+def estimate(blocks: Sequence[Ints]) -> DirectEstimate | None:
     """Each block needs three repeats. None if all is too short to cut in two."""
     stretches = cut(blocks)
     if len(stretches) < 2:
@@ -132,7 +132,7 @@ def estimate(blocks: Sequence[Ints]) -> Estimate | None:
         falloff=noise.falloff,
     )
     plug_in = float(total.plug_in - noise.plug_in)
-    return Estimate(total.best, noise.bracket.best, plug_in, total.unique_share, errors)
+    return DirectEstimate(total.best, noise.bracket.best, plug_in, total.unique_share, errors)
 
 
 def _repeat_variance(

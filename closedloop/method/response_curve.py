@@ -53,7 +53,7 @@ class Curve(NamedTuple):
         return Curve(shifted - 0.5, self.sd * shifted ** (1 - self.power) / self.power)
 
 
-class Fit(NamedTuple):
+class CurveFit(NamedTuple):
     """A curve, and what it would have predicted for each of its trials without that trial."""
 
     curve: Curve
@@ -73,7 +73,7 @@ def outlier_chance(outputs: Ints) -> float:
     return _OUTLIER_SHARE / (np.ptp(outputs) + 1)
 
 
-def fit_curve(x: Floats, outputs: Ints, counts: Floats) -> Fit:
+def fit_curve(x: Floats, outputs: Ints, counts: Floats) -> CurveFit:
     """With Gaussian noise, whose size is chosen locally along with the smoother.
 
     `counts` has a row for each ascending input `x`, and a column for each output.
@@ -85,7 +85,7 @@ def fit_curve(x: Floats, outputs: Ints, counts: Floats) -> Fit:
         squares = (counts * (outputs - means[:, None]) ** 2).sum(axis=1)
         # A little is added, so that a lone trial is not taken for a certain count.
         sd = np.sqrt((squares + 0.1) / trials)
-        return Fit(Curve(means, sd), Curve(means[at], sd[at]))
+        return CurveFit(Curve(means, sd), Curve(means[at], sd[at]))
     fits, leverages = smooth(x, means, trials)
     seen, widest_sd = outputs[column], max((np.ptp(outputs) + 1) / 2, 2)
     misses, independence = seen - fits[:, at], 1 - leverages[:, at]
@@ -94,10 +94,10 @@ def fit_curve(x: Floats, outputs: Ints, counts: Floats) -> Fit:
     votes, others_votes = _votes(Curve(judged[:, None], sds[:, None]), outputs, counts)
     curve = _elected(votes, fits, sds)
     left_out = _elected(others_votes, seen - misses / independence, sds)
-    return _silenced(Fit(curve, left_out), outputs, counts)
+    return _silenced(CurveFit(curve, left_out), outputs, counts)
 
 
-def fit_skewed_curve(x: Floats, outputs: Ints, counts: Floats, power: float) -> Fit:
+def fit_skewed_curve(x: Floats, outputs: Ints, counts: Floats, power: float) -> CurveFit:
     """With noise that is Gaussian, and of one size, on counts that are compressed by `power`.
 
     It needs LEAST_INPUTS inputs, and counts that are not negative.
@@ -121,7 +121,7 @@ def fit_skewed_curve(x: Floats, outputs: Ints, counts: Floats, power: float) -> 
     chances = Curve(left_out, sds[:, None], power).chance_of(outputs[column], outputs.min())
     sd = sds[np.argmax(np.log(chances + outlier_chance(outputs)) @ times)]
     curves = (Curve(each, np.full(len(each), sd), power) for each in (mean, left_out))
-    return _silenced(Fit(*curves), outputs, counts)
+    return _silenced(CurveFit(*curves), outputs, counts)
 
 
 def _votes(candidates: Curve, outputs: Ints, counts: Floats) -> tuple[Floats, Floats]:
@@ -154,7 +154,7 @@ def _silent(outputs: Ints, counts: Floats) -> NDArray[np.bool_]:
     return np.convolve(fired, np.ones(3), mode="same") == 0
 
 
-def _silenced(fit: Fit, outputs: Ints, counts: Floats) -> Fit:
+def _silenced(fit: CurveFit, outputs: Ints, counts: Floats) -> CurveFit:
     """A smoother would leak some of the cell's firing into a silent stretch."""
     silent = _silent(outputs, counts)
     for curve, where in ((fit.curve, silent), (fit.left_out, silent[np.nonzero(counts)[0]])):

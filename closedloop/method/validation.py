@@ -7,7 +7,7 @@ import numpy as np
 
 from closedloop.arrays import Ints
 from closedloop.method.dependence import stimulus_dependence, time_dependence
-from closedloop.method.direct import Estimate, estimate
+from closedloop.method.direct import DirectEstimate, estimate
 
 # The noise entropy's tail rests on the outputs that came once, twice and three times.
 MIN_REPEATS = 3
@@ -27,11 +27,11 @@ class Interval(NamedTuple):
     high: float
 
 
-class Finding(NamedTuple):
+class TestedEstimate(NamedTuple):
     """What repeated stimuli show."""
 
     interval: Interval
-    estimate: Estimate
+    estimate: DirectEstimate
     """Before it was held against chance."""
     chance: float
     """The p-value for outputs that do not depend on the stimulus."""
@@ -49,7 +49,7 @@ def repeated_information(stimuli: Ints, outputs: Ints) -> Interval | None:
     return finding.interval if finding else None
 
 
-def block_information(blocks: Sequence[Ints]) -> Finding | None:
+def block_information(blocks: Sequence[Ints]) -> TestedEstimate | None:
     """For one stimulus or several, each a block with a row for each of MIN_REPEATS or more.
 
     None if the stimuli are too short, or too few outputs came twice, to bound the entropies.
@@ -64,10 +64,10 @@ def block_information(blocks: Sequence[Ints]) -> Finding | None:
         # What scrambled trials show as well is bias, or a rhythm locked to the onset.
         scrambled = estimate(_dealt_anew(blocks) if between else _rotated(blocks))
         bits -= max(scrambled.bits, 0.0) if scrambled else 0.0
-    return Finding(tested_interval(bits, found.low, found.high, chance), found, chance)
+    return TestedEstimate(tested_interval(bits, found.low, found.high, chance), found, chance)
 
 
-def bounded_estimate(blocks: Sequence[Ints]) -> Estimate | None:
+def bounded_estimate(blocks: Sequence[Ints]) -> DirectEstimate | None:
     """The estimate without a test against chance, or None as for `block_information`."""
     found = estimate(blocks)
     return found if found and found.unique_share <= _MOST_UNIQUE else None

@@ -2,7 +2,7 @@
 
 import copy
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,12 @@ def label(source: ProtocolSource, overrides: Mapping[str, Any] | None = None) ->
     return f"{name} (with --set)" if overrides else name
 
 
-def parse_override(text: str) -> tuple[str, Any]:
+def parse_overrides(texts: Sequence[str] | None) -> dict[str, Any]:
+    """What --set was given, as `load_protocol` takes it."""
+    return dict(map(_parse_override, texts or []))
+
+
+def _parse_override(text: str) -> tuple[str, Any]:
     """Read KEY=VALUE, where text needs no quotes and `none` removes the key."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):

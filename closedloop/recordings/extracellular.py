@@ -19,11 +19,11 @@ from closedloop.detection.wrong_kind import is_intracellular, rests_like_a_membr
 from closedloop.errors import InputError
 from closedloop.recordings.labels import MILLIVOLTS
 from closedloop.recordings.opening import stated_unit_and_rate
-from closedloop.recordings.options import option_value
 from closedloop.recordings.reading import blaming, open_contents
 from closedloop.recordings.sweep import Channel, Sweep
 from closedloop.rig.extracellular import ExtracellularSettings, read_size
 from closedloop.settings import validate
+from closedloop.units import option_value
 
 # Enough to reach the firing sweeps of a family of steps, and quick on a long recording.
 _SWEEPS_LOOKED_AT, _SAMPLES_LOOKED_AT = 30, 1_000_000

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from closedloop.rehearsal.cells import Table
 from closedloop.rehearsal.one_cell import TARGETS
-from closedloop.results.summary import counted, duration_in_words, short_number
+from closedloop.results.wording import counted, duration_in_words, short_number
 
 # With fewer runs, the time that 9 in 10 keep is just that of the slowest.
 _FEW_SEEDS = 10

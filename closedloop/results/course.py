@@ -13,7 +13,7 @@ from closedloop.rig.changes import changes_in_words
 _MOST_LISTED = 3
 
 
-class Rate(NamedTuple):
+class ValidatedRate(NamedTuple):
     """The validated rate, the number of trials behind it, and all that qualifies it."""
 
     interval: dict[str, Any] | None
@@ -63,7 +63,7 @@ def incidents_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
         )
 
 
-def rate_of(journal: JournalReader, course: Course) -> Rate:
+def rate_of(journal: JournalReader, course: Course) -> ValidatedRate:
     ends = course.of_kind("validated") if course.validation_ended else []
     parts = course.of_kind("partly validated")
     with_rate = [event for event in ends or parts if "rate" in event.data]
@@ -71,7 +71,7 @@ def rate_of(journal: JournalReader, course: Course) -> Rate:
     usable = block.trials - block.flagged
     if not with_rate:
         last = course.of_kind("validated", "partly validated")[-1:]
-        return Rate(None, usable, [_no_rate(journal, event) for event in last])
+        return ValidatedRate(None, usable, [_no_rate(journal, event) for event in last])
     event = with_rate[-1]
     interval = {key: event.data[key] for key in ("rate", "low", "high")}
     notes = list(_under_which_settings(journal, course, event))
@@ -79,7 +79,7 @@ def rate_of(journal: JournalReader, course: Course) -> Rate:
         interval["partial"] = True
     elif cut := _cut_short(journal):
         notes.append(f"The validation block was cut short, which widens the interval: {cut}.")
-    return Rate(interval, event.data.get("trials", usable), notes)
+    return ValidatedRate(interval, event.data.get("trials", usable), notes)
 
 
 def before_the_stop(summary: Mapping[str, Any]) -> str:

@@ -18,27 +18,12 @@ from closedloop.results.twin import estimate_in_words, twin_of
 from closedloop.results.wording import (
     counted,
     duration_in_words,
-    mean_and_sd,
     moments_in_words,
     short_number,
 )
 from closedloop.rig.amplifier import AmplifierReading
 from closedloop.search.strategies import listing_of
 from closedloop.units import pretty
-
-__all__ = [
-    "counted",
-    "describe_ensemble",
-    "duration_in_words",
-    "ensemble_title",
-    "how_to_go_on",
-    "in_words",
-    "mean_and_sd",
-    "outline",
-    "short_number",
-    "summarise",
-    "table",
-]
 
 _STATUS_WORDS = {
     "running": "is running",

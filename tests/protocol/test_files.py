@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from closedloop import shipped
-from closedloop.protocol import Protocol, load_protocol, parse_override
+from closedloop.protocol import Protocol, load_protocol, parse_overrides
 from closedloop.settings import validate
 
 TEXT = shipped.protocols()["machens2002-steps"].read_text(encoding="utf-8")
@@ -79,4 +79,4 @@ def test_a_protocol_with_no_budget_still_ends():
     ],
 )
 def test_overrides(text, value):
-    assert parse_override(text) == ("a", value)
+    assert parse_overrides([text]) == {"a": value}

@@ -21,8 +21,8 @@ from closedloop.errors import InputError
 from closedloop.exports.output import check_output
 from closedloop.method.twin.model import Episode
 from closedloop.recordings import files_in
-from closedloop.recordings.options import option_value
 from closedloop.results.files import written_whole
+from closedloop.units import option_value
 
 # About one for each of the twin's weights.
 _FEWEST_SPIKES = 20

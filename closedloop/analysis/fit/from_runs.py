@@ -8,9 +8,9 @@ from closedloop.analysis.fit.pieces import SHORTEST_TRIAL_MS, Pieces, Played
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.journal import Course, JournalReader
-from closedloop.recordings.options import option_value
 from closedloop.recordings.table import flagged_note
 from closedloop.rig.changes import changes_in_words
+from closedloop.units import option_value
 
 
 def add_run(folder: Path, reading: Reading, pieces: Pieces) -> None:

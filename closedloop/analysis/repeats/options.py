@@ -7,8 +7,8 @@ from typing import Any
 
 from closedloop.errors import InputError
 from closedloop.method.codes import MAX_WORD_BINS
-from closedloop.recordings.options import option_value
 from closedloop.results.repeats import Words
+from closedloop.units import option_value
 
 # Far beyond any experiment, and few enough to list in memory.
 MAX_TRIALS = 100_000

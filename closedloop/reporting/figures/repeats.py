@@ -24,7 +24,7 @@ from closedloop.reporting.figures.sheet import (
 from closedloop.reporting.figures.sweeps import tick_rows
 from closedloop.results.repeats import RepeatAnalysis, Repeated
 from closedloop.results.repeats.findings import Rate
-from closedloop.results.summary import duration_in_words
+from closedloop.results.wording import duration_in_words
 
 # Beyond these, rows and ticks run into one another, and the file grows for nothing.
 _MOST_STIMULI, _MOST_ROWS, _MOST_TICKS, _MOST_POINTS = 6, 120, 12_000, 2_000

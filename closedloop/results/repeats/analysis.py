@@ -11,7 +11,7 @@ from closedloop.errors import InputError
 from closedloop.method.forecast import forecast
 from closedloop.method.reliability import fano_factor, mean_correlation, shapes
 from closedloop.method.trial_drift import count_trend, likeness_trend
-from closedloop.method.validation import MIN_REPEATS, Finding, block_information
+from closedloop.method.validation import MIN_REPEATS, TestedEstimate, block_information
 from closedloop.results.repeats import cautions, rates
 from closedloop.results.repeats.findings import Halving, Rate, RepeatAnalysis
 from closedloop.results.repeats.trains import Repeated, Words
@@ -78,7 +78,7 @@ def _usable(stimuli: Sequence[Repeated], words: Words) -> tuple[list[Repeated], 
     return kept, [note] if rare else []
 
 
-def _rate(words: Words, finding: Finding) -> Rate:
+def _rate(words: Words, finding: TestedEstimate) -> Rate:
     rate, low, high = (bits / words.window_s for bits in finding.interval)
     return replace(rates.as_rate(words, finding.estimate), rate=rate, low=low, high=high)
 
@@ -95,7 +95,7 @@ def _likeness(stimuli: Sequence[Repeated], bin_s: float) -> tuple[float, list[Fl
     return float(np.average(means, weights=weights)), pairs
 
 
-def _halving(stimuli: Sequence[Repeated], finding: Finding) -> Halving | None:
+def _halving(stimuli: Sequence[Repeated], finding: TestedEstimate) -> Halving | None:
     if finding.interval.low <= 0:
         return None
     errors = finding.estimate.errors

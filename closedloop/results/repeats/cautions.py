@@ -6,7 +6,7 @@ import numpy as np
 
 from closedloop.arrays import Floats, Ints
 from closedloop.method.dependence import time_dependence
-from closedloop.method.validation import SIGNIFICANT, Finding, compares_stimuli
+from closedloop.method.validation import SIGNIFICANT, TestedEstimate, compares_stimuli
 from closedloop.results.repeats.findings import RepeatAnalysis
 from closedloop.results.repeats.trains import Repeated, Words
 
@@ -30,7 +30,7 @@ _MOST_LISTED = 10
 
 
 def warnings(
-    found: RepeatAnalysis, finding: Finding, blocks: Sequence[Ints], pairs: Sequence[Floats]
+    found: RepeatAnalysis, finding: TestedEstimate, blocks: Sequence[Ints], pairs: Sequence[Floats]
 ) -> list[str]:
     """`pairs` holds, for each stimulus, the correlations between its repeats."""
     if not found.firing_rate_hz:
@@ -64,7 +64,7 @@ def listed(names: Sequence[object]) -> str:
     return ", ".join(map(str, names[:_MOST_LISTED])) + more
 
 
-def _chance(finding: Finding, blocks: Sequence[Ints]) -> Iterator[str]:
+def _chance(finding: TestedEstimate, blocks: Sequence[Ints]) -> Iterator[str]:
     if finding.chance <= SIGNIFICANT:
         return
     if compares_stimuli(blocks) and time_dependence(blocks) <= SIGNIFICANT:
@@ -125,7 +125,7 @@ def _drift(found: RepeatAnalysis) -> Iterator[str]:
         )
 
 
-def _too_little(found: RepeatAnalysis, finding: Finding) -> Iterator[str]:
+def _too_little(found: RepeatAnalysis, finding: TestedEstimate) -> Iterator[str]:
     errors, bits = finding.estimate.errors, finding.interval.bits
     repeats = round(errors.repeats)
     if repeats < ENOUGH_REPEATS:

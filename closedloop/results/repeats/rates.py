@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from closedloop.method.codes import MAX_WORD_BINS
-from closedloop.method.direct import Estimate
+from closedloop.method.direct import DirectEstimate
 from closedloop.method.validation import bounded_estimate
 from closedloop.results.repeats.findings import Rate
 from closedloop.results.repeats.trains import Repeated, Words
@@ -19,7 +19,7 @@ _LONGEST_TIMES = 2
 _BINS_TIMES = (4, 2, 1, 1 / 2, 1 / 4)
 
 
-def as_rate(words: Words, found: Estimate) -> Rate:
+def as_rate(words: Words, found: DirectEstimate) -> Rate:
     bits = max(found.bits, 0.0)
     per_word = bits, max(found.low, 0.0), max(found.high, bits), found.plug_in
     rates = [each / words.window_s for each in (*per_word, found.total, found.noise)]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from closedloop.method.forecast import MOST_TIMES
 from closedloop.results.repeats.findings import Rate, RepeatAnalysis
-from closedloop.results.summary import counted, duration_in_words, short_number
+from closedloop.results.wording import counted, duration_in_words, short_number
 
 
 def in_words(found: RepeatAnalysis) -> str:
