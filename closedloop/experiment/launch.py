@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +34,7 @@ from closedloop.protocol import ProtocolSource, load_protocol
 from closedloop.protocol.files import label
 from closedloop.rig import Rig, load_rig
 from closedloop.rig.changes import Change, changed_readings, changed_settings, changes_in_words
-from closedloop.rig.registry import RigSource, stored_settings
+from closedloop.rig.registry import RIG_SOURCES, RigSource, stored_settings
 from closedloop.search import Scheduler
 
 # The largest integer that SQLite and NumPy both take.
@@ -136,7 +135,7 @@ def prepare_plan(
     occasion: Occasion = _UNLABELLED,
 ) -> Launch:
     """`source` names the protocol in messages. A `warm_start` takes the place of its start.run."""
-    plan = replace(plan, seed=seed)
+    plan = replace(plan, carrier_seed=seed)
     check_plan(plan, source)
     try:
         warm_start = warm_start or read_warm_start(plan)
@@ -170,13 +169,13 @@ def prepare_resume(journal: JournalReader, rig: RigSource | Rig | None = None) -
     protocol = journal.protocol
     rig = rig or Course(journal).latest_rig
     # A corrected rig file knows nothing of --holding, and must not take it back.
-    holding = info.holding if isinstance(rig, str | PathLike | Mapping) else None
-    plan = Plan(protocol, rig_from(rig, info.seed, holding), searches=info.measures is None)
+    holding = info.holding if isinstance(rig, RIG_SOURCES) else None
+    loaded, searches = rig_from(rig, info.seed, holding), info.measures is None
+    plan = Plan(protocol, loaded, searches, info.carrier_seed)
     if not plan.replayable and (last := journal.last_trial()):
         # A mock starts a new cell, which must not repeat the noise of the first trials.
         seed = (info.seed + _SEED_STRIDE * (last.sweep + 1)) % MAX_SEED
         plan = replace(plan, rig=rig_from(rig, seed, holding))
-    plan = replace(plan, seed=info.seed)
     check_plan(plan, source)
     if plan.rig.settings.driver != info.rig["driver"] or plan.pA_per_unit != info.pA_per_unit:
         raise InputError(
@@ -218,7 +217,7 @@ def _changes(course: Course, plan: Plan, amplifier: dict[str, Any] | None) -> li
 
 
 def rig_from(rig: RigSource | Rig, seed: int, holding: Any = None) -> Rig:
-    if isinstance(rig, str | PathLike | Mapping):
+    if isinstance(rig, RIG_SOURCES):
         return load_rig(rig, seed, holding=holding)
     if holding is not None:
         raise InputError(

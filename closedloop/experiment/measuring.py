@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 from closedloop.errors import InputError
@@ -14,7 +13,7 @@ from closedloop.experiment.scheduler_setup import holding_on_to
 from closedloop.journal import Course, Decision, JournalReader, RunInfo, control
 from closedloop.protocol import Protocol, load_protocol
 from closedloop.rig import Rig
-from closedloop.rig.registry import RigSource
+from closedloop.rig.registry import RIG_SOURCES, RigSource
 from closedloop.search.paper import FIXED
 from closedloop.search.validation import MIN_TRIALS
 
@@ -36,13 +35,15 @@ def prepare_measure(
     _require_measurable(earlier, rig)
     seed, occasion = seed_from(seed), _carried_over(earlier.info, occasion, rig)
     loaded = rig_from(rig or Course(earlier).latest_rig, seed, occasion.holding)
-    plan = Plan(_protocol(earlier, overrides or {}), loaded, searches=False)
+    protocol, carrier_seed = _protocol(earlier, overrides or {}), earlier.info.carrier_seed
+    plan = Plan(protocol, loaded, searches=False, carrier_seed=carrier_seed)
     check_plan(plan, source)
     measures = {
         "run": str(earlier.folder.absolute()),
         "started": earlier.info.started,
         "finished": earlier.imported or earlier.last_event("finished") is not None,
         "holding": Course(earlier).rig.get("cell", {}).get("holding"),
+        "carrier_seed": carrier_seed,
     }
     info = replace(describe_run(plan, seed, occasion), measures=measures)
     scheduler = holding_on_to(found.ensemble, plan.protocol)
@@ -54,7 +55,7 @@ def _carried_over(earlier: RunInfo, given: Occasion, rig: RigSource | Rig | None
     cell = earlier.labels.get("cell")
     if given.labels.get("cell", cell) != cell:
         return given
-    is_built = not isinstance(rig, str | PathLike | Mapping | None)
+    is_built = rig is not None and not isinstance(rig, RIG_SOURCES)
     holding = earlier.holding if given.holding is None and not is_built else given.holding
     return replace(given, cell=cell, holding=holding)
 

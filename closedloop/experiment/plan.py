@@ -32,8 +32,8 @@ class Plan:
     rig: Rig
     searches: bool = True
     """False for a run that only validates an earlier run's ensemble."""
-    seed: int = 0
-    """The run's. It freezes a carrier of noise."""
+    carrier_seed: int = 0
+    """It freezes a carrier of noise."""
 
     @cached_property
     def pA_per_unit(self) -> float:
@@ -43,7 +43,7 @@ class Plan:
     @cached_property
     def carrier(self) -> Carrier | None:
         stated = self.protocol.stimulus.carrier
-        return None if stated is None else replace(stated, seed=self.seed)
+        return None if stated is None else replace(stated, seed=self.carrier_seed)
 
     @property
     def crest(self) -> float:

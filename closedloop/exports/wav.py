@@ -49,7 +49,7 @@ def write_wav(values: Floats, journal: JournalReader, rate: Any, path: Path) -> 
     resting = 0.0
     if quantity.linear:
         resting = quantity.resting_value(quantity.holding_in(journal.info.rig), scale)
-    carrier = carrier and replace(carrier, seed=journal.info.seed)
+    carrier = carrier and replace(carrier, seed=journal.info.carrier_seed)
     with wave.open(str(path), "wb") as file:
         file.setparams((1, _BYTES, rate_hz, total, "NONE", ""))
         for first in range(0, len(values), length):

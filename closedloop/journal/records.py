@@ -46,6 +46,11 @@ class RunInfo:
     measures: dict[str, Any] | None = None
     """The earlier run whose ensemble this one plays again, with no search of its own."""
 
+    @property
+    def carrier_seed(self) -> int:
+        """It freezes a carrier of noise. A repeated measurement keeps the earlier run's."""
+        return int((self.measures or {}).get("carrier_seed", self.seed))
+
 
 @dataclass(frozen=True, eq=False)
 class BatchRecord:

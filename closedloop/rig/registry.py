@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from closedloop import shipped
 from closedloop.errors import ClosedLoopError, InputError, RigError, suggest
@@ -17,6 +17,8 @@ from closedloop.settings import read_toml, validate
 GROUP = "closedloop.rigs"
 
 RigSource = str | PathLike[str] | Mapping[str, Any]
+RIG_SOURCES: Final = (str, PathLike, Mapping)
+"""For `isinstance`: a name, a file or a table, and not a rig that is already built."""
 
 
 def driver_names() -> list[str]:

@@ -6,6 +6,7 @@ import pytest
 import closedloop
 from closedloop.errors import InputError
 from closedloop.journal import JournalReader, control
+from closedloop_sim import SimulatedRig
 from tests.experiment import helpers
 from tests.experiment.helpers import BLOCK, cell, interrupted_after, resume
 
@@ -86,3 +87,20 @@ def test_what_it_refuses(before, tmp_path):
     with pytest.raises(InputError, match="before its search had found"):
         measure(tmp_path / "early", out)
     assert not out.exists()
+
+
+def test_a_noise_carrier_stays_the_earlier_runs_also_after_a_resume(tmp_path, monkeypatch):
+    heard, play = set(), SimulatedRig.play
+
+    def listening(rig, stimuli):
+        heard.update(stimulus.carrier for stimulus in stimuli)
+        return play(rig, stimuli)
+
+    monkeypatch.setattr(SimulatedRig, "play", listening)
+    brief = {"stimulus.carrier": "noise 2 kHz to 8 kHz", "stop.trials": 10, "validate.time": "2 s"}
+    first = closedloop.run(
+        "sound-steps", "sim-auditory", out=tmp_path / "a", seed=5, set=brief, report=False
+    )
+    interrupted_after(7, lambda: measure(first, tmp_path / "b"))
+    measure(resume(tmp_path / "b"), tmp_path / "c", seed=3)
+    assert [carrier.seed for carrier in heard] == [5]
