@@ -14,6 +14,7 @@ from closedloop.method.histogram import Histogram
 from closedloop.method.information import Capacity, blahut_arimoto
 from closedloop.method.spaces import Levels
 from closedloop.search import Batch, Scheduler
+from closedloop.units import SOUND_LEVEL
 
 # As many steps as a batch of the search has.
 NEXT_COUNT = 10
@@ -109,7 +110,7 @@ def analyse_trials(trials: list[Trial], notes: list[str]) -> Analysis:
         duration_s=duration_s,
         trials=trials,
         fi_curve=curve,
-        rheobase=rheobase(amplitudes, counts),
+        rheobase=rheobase(amplitudes, counts, in_decibels=trials[0].unit == SOUND_LEVEL),
         capacity_bits=round(best.bits, 9),
         shuffled_capacity_bits=round(float(by_chance), 9),
         next_stimuli=_next_stimuli(values, amplitudes, counts),

@@ -12,7 +12,8 @@ from closedloop.cli.progress_bar import ProgressBar
 from closedloop.errors import ClosedLoopError
 from closedloop.experiment.launch import Launch
 from closedloop.journal import JournalReader
-from closedloop.results.summary import in_words, summarise
+from closedloop.results.summary import summarise
+from closedloop.results.summary_text import in_words
 
 
 def conduct(launch: Launch, folder: Path, *, watch: bool, as_json: bool) -> None:

@@ -23,19 +23,22 @@ def describe_plan(plan: Plan) -> Iterator[tuple[str, str]]:
     )
     yield from _strength(plan)
     yield "Voltage", _voltage_watch(plan)
-    order = "shuffled" if plan.shuffled else "consecutive"
-    yield (
-        "Search",
-        "{}, batches of {} x {} trials, {}".format(
-            protocol.search.strategy, *protocol.batch_shape, order
-        ),
-    )
+    yield "Search", f"{protocol.search.strategy}: {_iteration_in_words(plan)}"
     stimulus_time = duration_in_words(plan.search_trials * protocol.duration_s)
     early = ", or until the information levels off" if protocol.stop.plateau else ""
     yield "Duration", f"up to {plan.search_trials:,} trials, {stimulus_time} of stimulus{early}"
     if trials := math.prod(plan.validation_shape):
         yield "Validation", f"{trials:,} trials, {duration_in_words(trials * protocol.duration_s)}"
     yield "Cell time", f"about {duration_in_words(plan.cell_time_s)} in all"
+
+
+def _iteration_in_words(plan: Plan) -> str:
+    stimuli, repeats = plan.protocol.batch_shape
+    played = "one stimulus" if stimuli == 1 else f"{stimuli:,} stimuli"
+    if repeats == 1:
+        return f"an iteration plays {played} once"
+    order = "shuffled" if plan.shuffled else "consecutive"
+    return f"an iteration plays {played} {repeats:,} times" + (f", {order}" if stimuli > 1 else "")
 
 
 def _strength(plan: Plan) -> Iterator[tuple[str, str]]:
@@ -88,5 +91,5 @@ def _voltage_watch(plan: Plan) -> str:
     if cell.max_voltage_mV > _HIGHEST_MV:
         return f"{stops} below {low} mV; not protected above, as cell.max_voltage {too_wide}"
     brief = plan.protocol.duration_s <= cell.max_excursion_s
-    caveat = ", so one stimulus, being no longer, cannot set it off" if brief else ""
+    caveat = ". These stimuli are too brief for one alone to stop it" if brief else ""
     return f"{stops} outside {low} to {high} mV{caveat}"

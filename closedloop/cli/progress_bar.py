@@ -25,6 +25,8 @@ _PHASES = {"preflight": "Test pulses", "search": "Searching", "validation": "Val
 
 
 class ProgressBar:
+    """`on_start` is called once the run is on the disk, from the thread that draws."""
+
     def __init__(self, plan: Plan, on_start: Callable[[], None]) -> None:
         self._plan, self._on_start = plan, on_start
         self._console = Console(stderr=True, highlight=False, markup=False, emoji=False)
@@ -101,7 +103,8 @@ class ProgressBar:
 
     def _heading(self) -> str:
         shown = presenter_of(self._plan.protocol).sketch_title()
-        shown += f" (bit/s: {self._plan.protocol.strategy.estimate})"
+        if estimate := self._plan.protocol.strategy.estimate:
+            shown += f" (bit/s: {estimate})"
         return f"{self._columns('iter.', 'trials', 'mean', 'sd', 'bit/s')}  {shown}"
 
     def _columns(self, *cells: object) -> str:

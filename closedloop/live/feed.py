@@ -17,7 +17,8 @@ from closedloop.reporting.history import VITALS
 from closedloop.reporting.notices import user_notes
 from closedloop.results.course import incidents, incidents_in_words
 from closedloop.results.labels import MARK, annotations, label_rows
-from closedloop.results.summary import describe_ensemble, how_to_go_on, outline, summarise, table
+from closedloop.results.summary import outline, summarise
+from closedloop.results.summary_text import describe_ensemble, how_to_go_on, table
 from closedloop.results.twin import estimated_by_twin
 from closedloop.results.wording import duration_in_words
 

@@ -34,10 +34,14 @@ def fi_curve(amplitudes: Floats, counts: Ints, duration_s: float | None) -> list
     ]
 
 
-def rheobase(amplitudes: Floats, counts: Ints) -> float | None:
-    """The weakest step, from zero up, that made the cell fire in at least half of its trials."""
+def rheobase(amplitudes: Floats, counts: Ints, *, in_decibels: bool = False) -> float | None:
+    """The weakest step that made the cell fire in at least half of its trials.
+
+    Spikes under a negative current are rebounds or the cell's own, so those steps are passed over.
+    A negative sound level is only a faint sound.
+    """
     for amplitude, group in _by_amplitude(amplitudes, counts):
-        if amplitude >= 0 and 2 * np.count_nonzero(group) >= len(group):
+        if (in_decibels or amplitude >= 0) and 2 * np.count_nonzero(group) >= len(group):
             return amplitude
     return None
 

@@ -14,7 +14,7 @@ from closedloop.reporting.methods import methods
 from closedloop.reporting.notices import user_notes
 from closedloop.reporting.page import draw_plates, render, write_page
 from closedloop.reporting.repeats import validation_view
-from closedloop.results.summary import table
+from closedloop.results.summary_text import table
 from closedloop.results.wording import duration_in_words, short_number
 
 _EVENTS = {

@@ -10,7 +10,7 @@ from closedloop.results.course import before_the_stop, incidents_in_words, rate_
 from closedloop.results.criterion import criterion_in_methods
 from closedloop.results.firing import firing_names
 from closedloop.results.resistance import resistance_in_words
-from closedloop.results.summary import describe_ensemble
+from closedloop.results.summary_text import describe_ensemble
 from closedloop.results.twin import twin_in_methods
 from closedloop.results.wording import counted, duration_in_words, moments_in_words
 from closedloop.rig.amplifier import AmplifierReading

@@ -58,8 +58,8 @@ def incidents_in_words(summary: Mapping[str, Any]) -> Iterator[str]:
         places = ", ".join(_when(reset) for reset in resets[:_MOST_LISTED])
         places += f" and {len(resets) - _MOST_LISTED} more times" if resets[_MOST_LISTED:] else ""
         yield (
-            f"The reference for the cell's health was reset {places}, so later trials were not "
-            "compared with the cell as it began"
+            f"The reference for the cell's health was reset {places}, so later trials were "
+            "compared with the cell as it was then, and not as it began"
         )
 
 

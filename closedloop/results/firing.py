@@ -9,7 +9,7 @@ import numpy as np
 from closedloop.journal import Course, JournalReader
 from closedloop.method.fi_curve import fi_curve, rheobase
 from closedloop.quantities import CURRENT, quantity_of
-from closedloop.units import pretty
+from closedloop.units import SOUND_LEVEL, pretty
 
 # So many points of the curve fit on a line of the terminal. The report and --json have them all.
 _POINTS_IN_WORDS = 5
@@ -22,7 +22,8 @@ def firing(journal: JournalReader, course: Course) -> dict[str, Any]:
         return {"rheobase": None, "fi_curve": None}
     amplitudes, _, counts = journal.counts(changed[-1].first_sweep if changed else 0)
     curve = fi_curve(amplitudes, counts, protocol.duration_s)
-    return {"rheobase": rheobase(amplitudes, counts), "fi_curve": [*map(asdict, curve)]}
+    weakest = rheobase(amplitudes, counts, in_decibels=not protocol.quantity.linear)
+    return {"rheobase": weakest, "fi_curve": [*map(asdict, curve)]}
 
 
 def firing_names(unit: str) -> tuple[str, str]:
@@ -49,8 +50,8 @@ def rheobase_in_words(weakest: float | None, tried: Sequence[float], unit: str) 
     """With how closely the steps that were `tried`, in ascending order, pin it down."""
     if weakest is None:
         return f"not reached by steps of up to {tried[-1]:g} {unit}"
-    if weakest == 0:
-        return f"0 {unit}: the cell fires even there"
+    if weakest == 0 and unit != SOUND_LEVEL:
+        return f"0 {unit}: the cell fires even at zero"
     if weaker := [amplitude for amplitude in tried if amplitude < weakest]:
         return f"{weakest:g} {unit} (the next weaker step was {weaker[-1]:g})"
     return f"{weakest:g} {unit} or less (no weaker step was played)"

@@ -14,13 +14,13 @@ from closedloop.method.spaces import Space
 from closedloop.search.validation import Validation
 
 ADVICE = {
-    "stimulus.max": "the ensemble presses against this bound. Raise it, if the cell can bear it",
-    "stimulus.min": "the ensemble presses against this bound. Lower it, if the cell can bear it",
+    "stimulus.max": "stronger stimuli would probably carry more. Raise it, if the cell can bear it",
+    "stimulus.min": "lower stimuli would probably carry more. Lower it, if the cell can bear it",
     "stimulus.max_rms": "the ensemble uses all of this cap. Raise it, if the cell can bear it",
-    "stimulus.resolution": "the cell could tell apart steps between these levels. Make it finer",
-    "response.coarsen": "nearly all that the merged responses can carry is used. Lower it",
-    "response.bin": "the words carry nearly one bit a bin, which is all they can. Make it finer",
-    "validate.time": "the block has too few distinct stimuli to show a higher rate. Lengthen it",
+    "stimulus.resolution": "the cell could tell apart steps that lie closer. Make it finer",
+    "response.coarsen": "it merges responses that may differ with the stimulus. Lower it",
+    "response.bin": "the spikes may be timed more precisely than these bins show. Make it finer",
+    "validate.time": "the block has too few different stimuli to show a higher rate. Lengthen it",
 }
 # A rate within a fifth of a code's ceiling is pressed down by it, and so is a stimulus.
 _NEAR_THE_CEILING = 0.8
@@ -30,17 +30,21 @@ _PEAK_IN_SDS = 3.0
 _BLOCK_HEADROOM_BITS = 1.0
 
 
-def limited_by(journal: JournalReader, validated: Mapping[str, Any] | None) -> list[str]:
+def limited_by(
+    journal: JournalReader, course: Course, validated: Mapping[str, Any] | None
+) -> list[str]:
     """Keys of the protocol. Empty if the rate is the cell's own, as far as the trials show."""
     protocol, decision = journal.protocol, journal.last_decision()
     if journal.imported or not (decision.iteration or journal.info.measures):
         return []
     merged = protocol.response.coarsen if protocol.response.kind == "count" else 1
-    means, sds, counts = journal.counts(Course(journal).changed_at)
-    if not len(counts):
-        return []
+    means, sds, counts = journal.counts(course.changed_at)
+    if not len(counts) or (course.awaits_forgiveness and not validated):
+        return []  # a failing cell is no case for stronger stimuli
     if not counts.any():
         return _limits_of_silence(protocol.space, means, sds)
+    if not (validated or protocol.strategy.estimate):
+        return []  # there is no rate to be limited
     tried = Tried(means, counts, merged)
     if not _tells_anything(validated, decision.data):
         return []  # a cell that ignores its input would ignore a stronger one too

@@ -15,7 +15,8 @@ from closedloop.journal import JournalReader, TrialRecord
 from closedloop.results.labels import notes_in_words
 from closedloop.results.notebook import as_html, data_frame
 from closedloop.results.sampling import sample_values
-from closedloop.results.summary import how_to_go_on, in_words, summarise, table
+from closedloop.results.summary import summarise
+from closedloop.results.summary_text import how_to_go_on, in_words, table
 from closedloop.units import quantity, unit_name
 
 Quantity = Any  # pint's, from its application registry

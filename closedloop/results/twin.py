@@ -14,7 +14,12 @@ def twin_of(decision: Decision) -> dict[str, Any] | None:
 
 def estimated_by_twin(decision: Decision) -> bool:
     """Whether the decision's `data` is the twin's rate. If not, it is I_D."""
-    return decision.fitted is not None and decision.fitted["use"] != "abandoned"
+    return guides_the_search(decision.fitted)
+
+
+def guides_the_search(twin: Mapping[str, Any] | None) -> bool:
+    """`twin` is as a decision or a summary holds it."""
+    return twin is not None and twin["use"] != "abandoned"
 
 
 def estimate_in_words(twin: Mapping[str, Any], rate: float) -> str:

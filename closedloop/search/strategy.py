@@ -19,13 +19,14 @@ NO_DEPENDENCE = (
     "no response depends on the stimulus. Check the cell, the wiring and spike detection, or "
     "allow stronger stimuli"
 )
+_SAME = "so far is the same"
 _ALL_EQUAL = (
-    "Every output so far is the same, so no stimulus is better than another. Start where the "
-    "cell fires, widen the range, or check that spikes are detected."
+    f"Every response {_SAME}, so no stimulus is better than another. Start with stimuli that make "
+    "the cell fire, widen the range, or check that spikes are detected."
 )
 _ALL_DISTINCT = (
-    "Every output so far is different, so all stimuli look equally good. Raise response.coarsen "
-    "or search.repeats."
+    "Every response so far is different, so all stimuli look equally good. Merge similar responses "
+    "with response.coarsen, or raise search.repeats."
 )
 
 
@@ -139,8 +140,8 @@ class Listing:
     """New stimuli in an iteration, and repeats of each, unless the protocol says."""
     kinds: Sequence[str] | None = None
     """The kinds of stimulus that it can search. None for all."""
-    estimate: str = "I_D, which is optimistic"
-    """What its running estimate of the rate is."""
+    estimate: str | None = "the search's own estimate, which runs high"
+    """What its running estimate of the rate is. None if it is not there to estimate one."""
     adapts: bool = True
     begins_weak: bool = False
     needs_repeats: bool = True
@@ -159,6 +160,11 @@ def degeneracy(histogram: Histogram) -> str | None:
     if histogram.all_equal():
         return _ALL_EQUAL
     return _ALL_DISTINCT if histogram.all_distinct() else None
+
+
+def says_all_equal(note: str) -> bool:
+    """Whether a stored note is the one for equal responses, in this release's words or 1.0's."""
+    return _SAME in note
 
 
 def pooled(batches: Iterable[Evidence]) -> Evidence:

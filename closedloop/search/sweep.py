@@ -36,9 +36,16 @@ class StepFamily:
     def learn(self, evidence: Evidence) -> Estimate:
         levels = self._space.nearest(evidence.draw.samples[evidence.stimuli, 0])
         self._histogram.add(levels, evidence.outputs[:, 0])
+        self.ensemble = self._as_played(evidence.draw)
         tried, channel = self._histogram.channel()
         bits = mutual_information(channel, np.full(len(tried), 1 / len(tried)))
         return Estimate(bits, progress=bits)
+
+    def _as_played(self, family: Draw) -> Weights:
+        steps = np.bincount(
+            self._space.nearest(family.samples[:, 0]), None, len(self._space.values)
+        )
+        return Weights(self._space, steps.astype(float))
 
     def _evenly(self, count: int) -> Ints:
         """Every level, unless search.stimuli asks for another number of steps."""
@@ -56,5 +63,6 @@ SWEEP = Listing(
     methods="The steps were played as a family in ascending order, with no search",
     batch_shape=lambda kind: (len(_levels(kind).values), 1),
     kinds=(StepKind.name,),
+    estimate=None,
     adapts=False,
 )

@@ -59,7 +59,7 @@ def test_limits_that_were_stated_are_not_called_defaults(cli, tmp_path):
     [
         ('min_voltage = "-1 V"', "above 0 mV; not protected below"),
         ('max_voltage = "1 V"', "below -110 mV; not protected above"),
-        ('max_excursion = "2 s"', "cannot set it off"),
+        ('max_excursion = "2 s"', "too brief for one alone"),
     ],
 )
 def test_each_way_in_which_a_window_protects_nothing(line, words, cli, tmp_path):

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import closedloop
 from closedloop import reporting, shipped
 from closedloop.protocol import load_protocol
 
@@ -127,6 +128,17 @@ def test_an_optimistic_figure_below_the_validated_one_is_explained(cli, monkeypa
     result = cli("run", "steps", "--set", "search.strategy=fixed", *four_stimuli)
     assert "can fall short" in result.out  # four stimuli hold at most 2 bits
     assert "Best ensemble" not in result.out  # nothing was searched for
+
+
+def test_a_search_that_ends_while_it_widens_does_not_call_a_firing_cell_silent(tmp_path):
+    keys = {"search.strategy": "fast", "stop.iterations": 2, "search.stimuli": 100}
+    keys |= {"validate.time": "20 s", "trials.rest": "0 s"}
+    rig = {"driver": "sim", "model": {"kind": "regular-spiking"}, "record_voltage": False}
+    run = closedloop.run("patch-noise", rig, out=tmp_path / "run", seed=1, set=keys, report=False)
+    assert not run.trials.count[run.trials.phase == "search"].any()
+    assert run.summary["information"]["validated"]["low"] > 0
+    (note,) = run.summary["notes"]
+    assert note.startswith("The search ended before it had seen the cell respond")
 
 
 def test_the_headline_counts_only_the_trials_behind_it(cli, tmp_path, monkeypatch):

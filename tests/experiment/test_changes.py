@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import closedloop
 from closedloop.reporting.history import History
-from closedloop.results.summary import in_words
+from closedloop.results.summary_text import in_words
 from closedloop.rig.amplifier import AmplifierError, AmplifierReading
 from closedloop.rig.changes import changed_settings
 from tests.experiment.helpers import (

@@ -8,7 +8,7 @@ import pytest
 import closedloop
 from closedloop.journal import control
 from closedloop.live.feed import Feed
-from closedloop.results.summary import in_words
+from closedloop.results.summary_text import in_words
 from closedloop.rig import load_rig
 from tests.experiment.helpers import BLOCK, BRIEF, Meddled, cell, methods_of, resume, run
 

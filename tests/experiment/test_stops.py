@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import closedloop
-from closedloop.results.summary import in_words
+from closedloop.results.summary_text import in_words
 from tests.experiment.helpers import BLOCK, SEARCH, Meddled, cell, methods_of, resume, run
 
 

@@ -7,7 +7,7 @@ from closedloop.journal import JournalReader, control
 from closedloop.reporting.history import History
 from closedloop.reporting.methods import methods
 from closedloop.results.repeats.validation_block import validation_block
-from closedloop.results.summary import in_words
+from closedloop.results.summary_text import in_words
 
 SEARCH, BLOCK = 20, 50
 BRIEF = {

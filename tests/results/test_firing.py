@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import closedloop
+from closedloop.method.fi_curve import rheobase
 from tests.experiment.helpers import cell, methods_of
 
 # Without noise, it fires once the current holds it at its threshold.
@@ -60,3 +61,20 @@ def test_a_measurement_says_what_it_is(cli, family):
     assert "<dd>&lt;b&gt;c1&lt;/b&gt;</dd>" in page
     assert "<dd>drug</dd>" in page
     assert '<figure id="fi"' in page
+
+
+def test_a_family_gets_no_advice_on_a_rate_that_it_does_not_measure(cli, family):
+    shown = cli("show", family.path).out
+    assert "not measured by this protocol" in shown
+    assert not any(words in shown for words in ("Limited by", "Optimistic", "[validate]"))
+
+
+def test_a_thinned_family_recommends_only_the_steps_that_it_plays(tmp_path):
+    keys = {"search.stimuli": 3, "stop.iterations": 1}
+    run = closedloop.run("patch-fi", "sim-regular-spiking", out=tmp_path, set=keys, report=False)
+    assert set(run.sample(100, seed=0).m) == set(run.trials.amplitude.m) == {-40, 180, 400}
+
+
+def test_a_sound_below_zero_decibels_can_be_the_threshold():
+    levels, counts = np.array([-10.0, -5.0, 0.0]), np.array([0, 2, 5])
+    assert (rheobase(levels, counts, in_decibels=True), rheobase(levels, counts)) == (-5, 0)

@@ -14,7 +14,7 @@ from closedloop.method.ensembles import Weights
 from closedloop.method.spaces import Levels
 from closedloop.reporting.history import History
 from closedloop.reporting.methods import methods
-from closedloop.results.summary import in_words
+from closedloop.results.summary_text import in_words
 
 REGULAR = {"driver": "sim", "model": {"kind": "regular-spiking"}, "record_voltage": False}
 PATCH = ("patch-steps", REGULAR, {"stop": {"trials": 80}, "validate.time": "40 s"})

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import closedloop
-from closedloop.results.summary import table
+from closedloop.results.summary_text import table
 from tests.reporting.runs import MARKUP, rewritten
 
 
