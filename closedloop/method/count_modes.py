@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closedloop.arrays import Floats, Ints
+from closedloop.arrays import Bools, Floats, Ints
 from closedloop.method.response_curve import (
     LEAST_SD,
     Curve,
@@ -52,6 +52,17 @@ class CountTable:
         self.input, self.column = np.nonzero(counts)
         self.output = outputs[self.column]
         self.times = counts[self.input, self.column]
+        self._curves: dict[tuple[bytes, float], tuple[Curve, Floats]] = {}
+
+    def curve_through(self, own: Bools, power: float) -> tuple[Curve, Floats]:
+        """The curve of these entries at every input, and the chance that it gives each entry.
+
+        An entry of its own is left out for that. Accounts often share a curve, so each is kept.
+        """
+        key = own.tobytes(), power
+        if key not in self._curves:
+            self._curves[key] = _fit_entries(self, own, power)
+        return self._curves[key]
 
     def by_input(self, values: Floats) -> Floats:
         """At each input, the sum over its trials of a value that is given for each entry."""
@@ -114,7 +125,10 @@ def _curve_of(table: CountTable, causes: Ints, cause: Cause, power: float) -> tu
         flat = np.ones(len(table.x))
         anything = Curve((lowest + extent / 2) * flat, (extent + 1) / np.sqrt(12) * flat)
         return anything, np.full(len(table.output), 1 / (extent + 1))
-    own = (causes == cause) | (causes == Cause.SILENT)
+    return table.curve_through((causes == cause) | (causes == Cause.SILENT), power)
+
+
+def _fit_entries(table: CountTable, own: Bools, power: float) -> tuple[Curve, Floats]:
     counts = np.zeros_like(table.counts)
     counts[table.input[own], table.column[own]] = table.times[own]
     used = counts.any(axis=1)

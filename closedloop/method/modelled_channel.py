@@ -52,6 +52,8 @@ class ModelledChannel(NamedTuple):
     """q(y|x) for each of them."""
     responses_in_gaps: Floats
     """For each gap between tried levels: how many distinct responses it might hold."""
+    gaussian: bool = False
+    """Whether one curve with Gaussian noise was model enough."""
 
 
 class CountRows(NamedTuple):
@@ -66,18 +68,21 @@ class CountRows(NamedTuple):
     """Whether one curve with Gaussian noise was model enough."""
 
 
-def count_channel(values: Floats, tried: Ints, outputs: Ints, counts: Floats) -> ModelledChannel:
+def count_channel(
+    values: Floats, tried: Ints, outputs: Ints, counts: Floats, only_gaussian: bool = False
+) -> ModelledChannel:
     """For outputs that are counts. `counts` has a row a tried level, and a column an output."""
     span = np.arange(tried[0], tried[-1] + 1)
-    model = _Model(values[tried], outputs, counts)
+    model = _Model(values[tried], outputs, counts, only_gaussian)
     modes = model.at(values[span])
     curves = [mode.curve.in_counts() for mode in modes]
     levels = _resolvable(span, np.max([_steps_in_sds(curve) for curve in curves], axis=0))
-    rows = _blend(levels, model.at(values[levels]), tried, outputs, counts).rows
+    blended = _blend(levels, model.at(values[levels]), tried, outputs, counts)
     spikes_given = [mode.share @ curve.mean for mode, curve in zip(modes, curves, strict=True)]
     main = curves[np.argmax(spikes_given)]
     at_tried = Curve(main.mean[tried - tried[0]], main.sd[tried - tried[0]])
-    return ModelledChannel(levels, rows, _responses_in_gaps(tried, at_tried))
+    in_gaps = _responses_in_gaps(tried, at_tried)
+    return ModelledChannel(levels, blended.rows, in_gaps, blended.gaussian)
 
 
 def count_rows(

@@ -10,7 +10,7 @@ from closedloop.method.dependence import level_dependence
 from closedloop.method.ensembles import Ensemble, Weights
 from closedloop.method.histogram import Histogram
 from closedloop.method.information import Capacity, blahut_arimoto
-from closedloop.method.modelled_channel import count_channel, label_channel
+from closedloop.method.modelled_channel import ModelledChannel, count_channel, label_channel
 from closedloop.method.spaces import Draw, Levels
 from closedloop.search import exploration
 from closedloop.search.strategy import (
@@ -42,6 +42,9 @@ _POWER_EXPONENT = 0.015
 # Until there are data, the recommendation is weak: its weights fall by 1/e over this part of the
 # way to the strongest level.
 _FIRST_WIDTH = 1 / 8
+# Trying the richer models of counts takes most of an iteration's time. Once they have lost on this
+# many trials, they are tried again only when the trials have grown by half.
+_CONVINCING_TRIALS, _GROWTH_UNTIL_RETRIED = 100, 1.5
 # Whether the cell responds at all is tested so often, on so many of the latest trials.
 _TEST_EVERY, _TESTED_TRIALS = 50, 100
 # The test is repeated, and a pass is final, so it is strict. Between the two, the search goes on.
@@ -65,6 +68,7 @@ class FastSteps:
         self._recent: deque[tuple[int, int]] = deque(maxlen=_TESTED_TRIALS)
         self._untested = 0
         self._responded = False
+        self._gaussian_until_trials = 0.0
 
     @property
     def ascending(self) -> bool:
@@ -102,7 +106,7 @@ class FastSteps:
         self._histogram.add(levels, evidence.outputs[:, 0])
         self._tried, outputs, counts = self._histogram.table()
         if evidence.ordered:
-            model = count_channel(space.values, self._tried, outputs, counts)
+            model = self._count_channel(outputs, counts)
             power_exponent = _POWER_EXPONENT
         else:
             # Inputs with labels for outputs need not be currents, so none is taken to be gentler.
@@ -121,6 +125,14 @@ class FastSteps:
         data = self._solve(self._tried, histogram_rows, PAPER_TOLERANCE).bits
         progress = best.bits if widened and self._responded else None
         return Estimate(data, progress=progress, note=degeneracy(self._histogram))
+
+    def _count_channel(self, outputs: Ints, counts: Floats) -> ModelledChannel:
+        trials = counts.sum()
+        only_gaussian = trials < self._gaussian_until_trials
+        model = count_channel(self._space.values, self._tried, outputs, counts, only_gaussian)
+        if model.gaussian and not only_gaussian and trials >= _CONVINCING_TRIALS:
+            self._gaussian_until_trials = _GROWTH_UNTIL_RETRIED * trials
+        return model
 
     def _solve(
         self, levels: Ints, rows: Floats, tolerance: float, power_exponent: float = 0.0
