@@ -66,11 +66,12 @@ class In:
 
     def _read(self, given: object) -> float:
         amount = units.parse(given, self.unit)
+        value = amount.to(self.unit)  # first, since a wrong kind of unit explains a wrong sign
         if self.positive and amount.value <= 0:
             raise InputError(f'"{amount}" is not allowed. Give a value above zero.')
         if not self.negative_allowed and amount.value < 0:
             raise InputError(f'"{amount}" is not allowed. Give zero or more.')
-        return amount.to(self.unit)
+        return value
 
 
 def _python_number(given: object) -> object:

@@ -38,7 +38,11 @@ ConditionOption = Annotated[
 ]
 HoldingOption = Annotated[
     str | None,
-    typer.Option("--holding", metavar="CURRENT", help='Replaces the rig file\'s: "-20 pA".'),
+    typer.Option(
+        "--holding",
+        metavar="LEVEL",
+        help='Replaces the rig file\'s holding current ("-20 pA"), holding voltage or background.',
+    ),
 ]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 ChannelOption = Annotated[

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from closedloop.experiment.plan import Plan
 from closedloop.results.wording import duration_in_words
+from closedloop.rig import CellSettings
 from closedloop.rig.registry import stored_settings
 from closedloop.units import pretty
 
@@ -22,7 +23,7 @@ def describe_plan(plan: Plan) -> Iterator[tuple[str, str]]:
         f"{protocol.stimulus.kind}, {1e3 * protocol.duration_s:g} ms, {span}, {protocol.kind.size}",
     )
     yield from _strength(plan)
-    yield "Voltage", _voltage_watch(plan)
+    yield "Voltage", _voltage_watch(plan) + _wider_than_on_hardware(plan)
     yield "Search", f"{protocol.search.strategy}: {_iteration_in_words(plan)}"
     stimulus_time = duration_in_words(plan.search_trials * protocol.duration_s)
     early = ", or until the information levels off" if protocol.stop.plateau else ""
@@ -59,19 +60,24 @@ def _strength(plan: Plan) -> Iterator[tuple[str, str]]:
 
 def _whose(plan: Plan) -> str:
     """Points out the limits that the driver fills in by itself, as only models and mocks do."""
-    table, section = plan.rig.settings.to_table(), plan.rig.settings.quantity.limits_table
-    defaults = []
-    for key in sorted({"min", "max"} & table[section].keys(), reverse=True):
-        without = {name: value for name, value in table[section].items() if name != key}
-        filled_in = stored_settings({**table, section: without})
-        if filled_in and filled_in.to_table()[section][key] == table[section][key]:
-            defaults.append(f"{section}.{key}")
+    section = plan.rig.settings.quantity.limits_table
+    keys = [key for key in ("min", "max") if _is_drivers_default(plan, section, key)]
+    defaults = [f"{section}.{key}" for key in keys]
     if not defaults:
         return ""
     return (
         f". Left at the {plan.rig.settings.driver} driver's defaults: {' and '.join(defaults)}. "
         f"Those suit a model, and protect no living cell: state your own under [{section}]"
     )
+
+
+def _is_drivers_default(plan: Plan, section: str, key: str) -> bool:
+    table = plan.rig.settings.to_table()
+    if key not in table[section]:
+        return False
+    without = {name: value for name, value in table[section].items() if name != key}
+    filled_in = stored_settings({**table, section: without})
+    return filled_in is not None and filled_in.to_table()[section][key] == table[section][key]
 
 
 def _voltage_watch(plan: Plan) -> str:
@@ -93,3 +99,15 @@ def _voltage_watch(plan: Plan) -> str:
     brief = plan.protocol.duration_s <= cell.max_excursion_s
     caveat = ". These stimuli are too brief for one alone to stop it" if brief else ""
     return f"{stops} outside {low} to {high} mV{caveat}"
+
+
+def _wider_than_on_hardware(plan: Plan) -> str:
+    """A model's default window may let a rehearsal pass that the same rig file would stop."""
+    cell, device = plan.rig.settings.cell, plan.rig.abilities
+    usual_mV = CellSettings.model_fields["min_voltage_mV"].default
+    watched = device.records_voltage and not device.extracellular
+    if not (watched and _LOWEST_MV <= cell.min_voltage_mV < usual_mV):
+        return ""
+    if not _is_drivers_default(plan, "cell", "min_voltage"):
+        return ""
+    return f". That suits this model: on hardware, cell.min_voltage is {usual_mV:g} mV unless given"

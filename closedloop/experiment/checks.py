@@ -25,6 +25,7 @@ def check_plan(plan: Plan, source: str) -> None:
         check_strength(plan)
         _check_device(plan)
         _check_margins(plan)
+        _check_rendered_sound(plan)
         _check_sizes(plan)
         _check_budgets(plan)
     except InputError as error:
@@ -75,6 +76,20 @@ def _check_margins(plan: Plan) -> None:
         raise InputError(
             f"{key}: with it, a sweep is {samples:,} samples of {1e3 * interval_s:g} ms, which "
             "this rig cannot play. Shorten it, or make it a simple fraction of the stimulus."
+        )
+
+
+def _check_rendered_sound(plan: Plan) -> None:
+    """A device holds a sound with its carrier, and so in far more samples than its envelope has."""
+    speaker, most = plan.rig.abilities.speaker, plan.rig.abilities.max_samples
+    if plan.carrier is None or speaker is None or most is None:
+        return
+    if (samples := round(plan.longest_sweep_s * speaker.rate_hz)) > most:
+        raise InputError(
+            f"stimulus: with the silence that is recorded around it, a sound lasts "
+            f"{1e3 * plan.longest_sweep_s:g} ms. That is {samples:,} samples at this rig's "
+            f"{speaker.rate_hz / 1e3:g} kHz, and it holds {most:,}. Shorten the stimulus, or "
+            "trials.record_before and trials.record_after."
         )
 
 

@@ -14,7 +14,7 @@ _UNPRINTABLE = ("Cc", "Cs", "Zl", "Zp")
 
 @dataclass(frozen=True)
 class Occasion:
-    """Which cell is recorded, under which condition, and at which holding current."""
+    """Which cell is recorded, under which condition, and at which holding level."""
 
     cell: str | int | None = None
     condition: str | None = None

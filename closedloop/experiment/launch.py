@@ -159,7 +159,7 @@ def describe_run(plan: Plan, seed: int, occasion: Occasion) -> RunInfo:
         started=timestamp(),
         description=asdict(plan.description),
         labels=occasion.labels,
-        holding=None if occasion.holding is None else rig["cell"]["holding"],
+        holding=None if occasion.holding is None else plan.protocol.quantity.stated_holding(rig),
     )
 
 

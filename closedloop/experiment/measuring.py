@@ -42,7 +42,7 @@ def prepare_measure(
         "run": str(earlier.folder.absolute()),
         "started": earlier.info.started,
         "finished": earlier.imported or earlier.last_event("finished") is not None,
-        "holding": Course(earlier).rig.get("cell", {}).get("holding"),
+        "holding": protocol.quantity.stated_holding(Course(earlier).rig),
         "carrier_seed": carrier_seed,
     }
     info = replace(describe_run(plan, seed, occasion), measures=measures)

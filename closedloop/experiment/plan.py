@@ -188,6 +188,14 @@ class Plan:
         margins_s = self.margins.before_s + self.margins.after_s
         return gap_s + self._prelude_s + self.protocol.duration_s + margins_s
 
+    @property
+    def longest_sweep_s(self) -> float:
+        """With the baseline before the stimulus, and all that is recorded around it."""
+        samples, interval_s = self.protocol.samples, self.protocol.sample_interval_s
+        parts, extra = self.margins.grid(samples, interval_s)
+        onset_s = max(self._preludes_s) + self.margins.before_s
+        return onset_s + (samples + extra / parts) * interval_s
+
     def gap_s(self, upload: bool) -> float:
         """The time between two sweeps. The rig's own dead time falls within the rest."""
         dead_s = self.rig.abilities.trial_overhead_s + (self._upload_s if upload else 0.0)
@@ -205,12 +213,16 @@ class Plan:
         return sum(stimulus.sweep_s for stimulus in self.preflight)
 
     @cached_property
-    def _prelude_s(self) -> float:
+    def _preludes_s(self) -> list[float]:
+        """Of one cycle of test pulses. A longer one would change their mean by under 3 ms."""
         monitor = HealthMonitor(self.rig.settings, self.rig.abilities)
-        # One cycle of test pulses. A longer one would change the mean by under 3 ms.
         trials = min(self.rig.settings.health.test_pulse_every, 100)
         preludes = (monitor.prelude(trial, self.protocol.trials.rest_s) for trial in range(trials))
-        return sum(segment.duration_s for prelude in preludes for segment in prelude) / trials
+        return [sum(segment.duration_s for segment in prelude) for prelude in preludes]
+
+    @cached_property
+    def _prelude_s(self) -> float:
+        return sum(self._preludes_s) / len(self._preludes_s)
 
     def _trials_in(self, time_s: float) -> int:
         """The slack keeps 0.3 s / 0.1 s from being two trials."""

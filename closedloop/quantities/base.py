@@ -41,6 +41,10 @@ class Quantity:
     """Opens a methods paragraph: "Sound was played"."""
     at_rest: ClassVar[str]
     """Completes "The run was paused, ..."."""
+    resting: ClassVar[str] = "holding"
+    """Completes "The output returns to ..."."""
+    driven: ClassVar[str]
+    """What the rig's output is wired to. Completes "Switch off ..."."""
     example_rig: ClassVar[str]
     """For a message. It is a shipped rig, if one plays this quantity."""
     as_stored: ClassVar[str] = "without holding"
@@ -48,6 +52,7 @@ class Quantity:
     limits_table: ClassVar[str]
     """The table of the rig file that holds its limits."""
     holding_key: ClassVar[str] = "holding"
+    """The key of that table which sets the output between trials."""
     with_holding: ClassVar[str] = ""
     """Follows a total in a message, if a protocol's values add to a holding level."""
     least_range: ClassVar[float]
@@ -80,9 +85,18 @@ class Quantity:
     def limits_in_words(self, bounds: Bounds) -> str:
         return f"{bounds.low:g} to {bounds.high:g} {self.unit}"
 
+    @property
+    def holding_setting(self) -> str:
+        """As a message names it: "light.background"."""
+        return f"{self.limits_table}.{self.holding_key}"
+
+    def stated_holding(self, rig_table: Mapping[str, Any]) -> str | None:
+        """The output between trials with its unit, by a run's stored rig file. Silence has none."""
+        return rig_table.get(self.limits_table, {}).get(self.holding_key)
+
     def holding_in(self, rig_table: Mapping[str, Any]) -> float:
-        """The output between trials, by a run's stored rig file."""
-        stated = rig_table.get(self.limits_table, {}).get(self.holding_key)
+        """The same as a number, in `unit`."""
+        stated = self.stated_holding(rig_table)
         return 0.0 if stated is None else units.parse(stated, self.unit).to(self.unit)
 
     def limits_around(self, low: float, high: float, holding: float) -> dict[str, str]:

@@ -20,6 +20,7 @@ class Current(Quantity):
     one_unit = "Write all as currents, or all as current densities."
     delivered = "Currents were injected"
     at_rest = "at the holding current"
+    driven = "the amplifier's external command"
     example_rig = "sim"
     limits_table = "cell"
     with_holding = " with the holding current"

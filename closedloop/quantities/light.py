@@ -44,6 +44,8 @@ class Light(Quantity):
     written_as = f"as an irradiance, such as {IRRADIANCE} or uW/cm^2"
     delivered = "Light was presented"
     at_rest = "at the background"
+    resting = "the background"
+    driven = "the LED's driver"
     example_rig = "sim-visual"
     as_stored = "with the background"
     limits_table = "light"

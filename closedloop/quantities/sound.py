@@ -60,6 +60,8 @@ class Sound(Quantity):
     one_unit = f"Write levels in {SOUND_LEVEL}, and an sd or a resolution in dB."
     delivered = "Sound was played"
     at_rest = "in silence"
+    resting = "silence"
+    driven = "the speaker's amplifier"
     example_rig = "sim-auditory"
     as_stored = "without its carrier and ramps"
     limits_table = "sound"

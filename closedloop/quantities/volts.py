@@ -46,6 +46,7 @@ class Volts(Quantity):
     written_as = "as a voltage, in V or mV"
     delivered = "Command voltages were played"
     at_rest = "at the holding voltage"
+    driven = "the stimulator"
     example_rig = "one whose file has the table [volts]"
     limits_table = "volts"
     with_holding = " with holding"

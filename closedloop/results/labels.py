@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from closedloop.journal import Course, JournalReader
+from closedloop.quantities import QUANTITIES, quantity_of
 from closedloop.results.wording import duration_in_words
 from closedloop.rig.changes import changes_in_words
+from closedloop.units import pretty
 
 MARK = "mark"
 """The kind of event that holds a mark from the live page."""
@@ -29,7 +31,7 @@ def annotations(journal: JournalReader, course: Course) -> dict[str, Any]:
             }
             for event in course.of_kind(MARK)
         ],
-        "holding": course.rig.get("cell", {}).get("holding"),
+        "holding": journal.protocol.quantity.stated_holding(course.rig),
         "measures": info.measures,
     }
 
@@ -39,8 +41,8 @@ def label_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if label:
             yield key.capitalize(), label
     number, _, unit = (summary["holding"] or "0").partition(" ")
-    if float(number):
-        yield "Holding", f"{float(number):g} {unit}"
+    if float(number) and (quantity := quantity_of(unit)):
+        yield quantity.holding_key.capitalize(), f"{float(number):g} {pretty(unit)}"
     for mark in summary["marks"]:
         yield "Mark", f"{mark['text']} (at {duration_in_words(mark['cell_time_s'])})"
 
@@ -60,5 +62,6 @@ def measure_cautions(summary: Mapping[str, Any]) -> Iterator[str]:
     if not earlier["finished"]:
         yield "The earlier run was not finished, so its ensemble may not have been the best one."
     if earlier["holding"] and earlier["holding"] != summary["holding"]:
-        change = changes_in_words([("cell.holding", earlier["holding"], summary["holding"])])
-        yield f"The holding level differs from the earlier run's ({change})."
+        key = QUANTITIES[summary["quantity"]].holding_setting
+        change = changes_in_words([(key, earlier["holding"], summary["holding"])])
+        yield f"The level between trials differs from the earlier run's ({change})."

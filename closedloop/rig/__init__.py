@@ -1,6 +1,6 @@
 """What a driver and the core share. Currents are in pA, voltages in mV, times in seconds."""
 
-from closedloop.quantities import Carrier
+from closedloop.quantities import CURRENT, LIGHT, SOUND, VOLTS, Carrier
 from closedloop.rig.clock import Clock, VirtualClock
 from closedloop.rig.description import Description
 from closedloop.rig.diagnostics import CallLog, Diagnostics
@@ -20,6 +20,10 @@ from closedloop.rig.trial import (
 )
 
 __all__ = [
+    "CURRENT",
+    "LIGHT",
+    "SOUND",
+    "VOLTS",
     "Abilities",
     "CallLog",
     "Carrier",

@@ -27,6 +27,7 @@ class Abilities:
     tick_s: float | None = None
     """If set, a sample interval must be a whole number of these."""
     max_samples: int | None = None
+    """Of one stimulus. A sound counts with its prelude, as it is rendered for the speaker."""
     max_duration_s: float = math.inf
     records_voltage: bool = False
     extracellular: ExtracellularSettings | None = None

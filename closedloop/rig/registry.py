@@ -8,7 +8,7 @@ from typing import Any, Final
 
 from closedloop import shipped
 from closedloop.errors import ClosedLoopError, InputError, RigError, suggest
-from closedloop.quantities import CURRENT, stated_in
+from closedloop.quantities import stated_in
 from closedloop.rig.description import Description, plain_description
 from closedloop.rig.interface import Rig
 from closedloop.rig.settings import RigSettings
@@ -35,7 +35,8 @@ def load_driver(name: str) -> Any:
 def load_rig(source: RigSource, seed: int = 0, *, holding: Any = None) -> Rig:
     """Build a rig, unopened. The seed matters only to simulated and mock rigs.
 
-    `holding`, such as "-20 pA", takes the place of cell.holding, and is checked as that is.
+    `holding`, such as "-20 pA", takes the place of the rig file's cell.holding, volts.holding or
+    light.background, and is checked as that is.
     """
     names, folder = driver_names(), Path()
     if isinstance(source, Mapping):
@@ -56,13 +57,8 @@ def load_rig(source: RigSource, seed: int = 0, *, holding: Any = None) -> Rig:
     if name not in names:
         cause = "is missing" if name is None else f'"{name}" is not installed'
         raise InputError(f"{label}: driver: {cause}. {suggest(str(name or ''), names)}")
-    if holding is not None and (quantity := stated_in(table)) != CURRENT:
-        raise InputError(
-            f"--holding: is a current, and this rig plays {quantity.name}. Leave it out: the level "
-            f"between trials is in the rig file, under [{quantity.limits_table}]."
-        )
-    if holding is not None and isinstance(cell := table.get("cell", {}), Mapping):
-        table, label = {**table, "cell": {**cell, "holding": holding}}, f"{label} (with --holding)"
+    if holding is not None:
+        table, label = _with_holding(table, holding), f"{label} (with --holding)"
     driver = load_driver(name)
     return driver(validate(driver.Settings, table, label, folder), seed=seed)
 
@@ -79,6 +75,16 @@ def describe_table(table: Mapping[str, Any]) -> Description:
     """By the driver if it is installed, and otherwise from the table alone."""
     settings = stored_settings(table)
     return plain_description(table) if settings is None else settings.describe()
+
+
+def _with_holding(table: Mapping[str, Any], holding: Any) -> Mapping[str, Any]:
+    as_it_is = stored_settings(table)  # a model cell may imply a quantity that is not stated
+    quantity = stated_in(table) if as_it_is is None else as_it_is.quantity
+    if quantity.has_carrier:
+        raise InputError("--holding: a rig for sound is silent between trials. Leave it out.")
+    if not isinstance(limits := table.get(quantity.limits_table, {}), Mapping):
+        return table  # for validation to name
+    return {**table, quantity.limits_table: {**limits, quantity.holding_key: holding}}
 
 
 def _shipped_table(name: str) -> dict[str, Any]:

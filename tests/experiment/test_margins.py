@@ -87,3 +87,14 @@ def test_a_sound_keeps_its_ramps():
 def test_what_cannot_be_recorded_is_refused(rig, after, cause):
     with pytest.raises(InputError, match=f"trials.record_after.*{cause}"):
         prepare("patch-fi", rig, 1, {"trials.record_after": after})
+
+
+def test_a_sound_counts_against_a_devices_memory_as_it_is_rendered():
+    def check(most):
+        rig = Meddled(None, "sim-auditory", max_samples=most)
+        prepare("sound-steps", rig, 1, {"trials.record_after": "50 ms"})
+
+    # 10 ms of baseline, 100 ms of sound and 50 ms after it, at 200 kHz.
+    check(32_000)
+    with pytest.raises(InputError, match=r"160 ms\. That is 32,000 samples"):
+        check(31_999)

@@ -16,6 +16,7 @@ from closedloop.rehearsal import cells
 from closedloop.rehearsal.job import make_job
 from closedloop.reporting.history import History
 from closedloop.reporting.methods import methods
+from closedloop.rig import load_rig
 from closedloop_sim import SimulatedRig
 
 VOLTS_RIG = {
@@ -157,6 +158,44 @@ def test_a_sound_ends_with_its_ramp_before_the_time_recorded_after_it(tmp_path, 
     assert len(pressure) == 7000
     assert pressure[4800:4900].max() == pytest.approx(np.sqrt(2) * sweep.samples[0], rel=0.01)
     assert pressure[4990:].max() < 0.03 * pressure.max()
+
+
+@pytest.mark.parametrize(
+    ("quantity", "given", "stored", "row"),
+    [
+        ("volts", "-50 mV", "-0.05 V", "Holding +-0.05 V"),
+        ("light", "10 mW/cm^2", "0.1 mW/mm^2", "Background +0.1 mW/mm²"),
+    ],
+)
+def test_holding_sets_the_level_between_trials(cli, tmp_path, quantity, given, stored, row):
+    held = run(tmp_path / "held", quantity, holding=given)
+    assert held.summary["holding"] == stored
+    assert re.search(row, cli("show", held.path).out)
+    keys = {"set": {"validate.time": "1 s"}, "report": False}
+    same = closedloop.measure(held.path, RANGES[quantity][0], out=tmp_path / "same", **keys)
+    assert same.summary["holding"] == stored
+    none = f"0 {stored.split()[1]}"
+    other = closedloop.measure(held.path, out=tmp_path / "other", holding=none, **keys)
+    assert f"from {stored} to {none}" in " ".join(cli("show", other.path).out.split())
+
+
+def test_holding_knows_the_quantity_that_a_model_implies():
+    rig = load_rig({"driver": "sim", "model": {"kind": "visual-neuron"}}, holding="0.2 mW/mm^2")
+    assert rig.settings.light.background == 0.2
+
+
+@pytest.mark.parametrize(
+    ("rig", "given", "cause"),
+    [
+        ("sim-auditory", "40 dB SPL", "silent between trials"),
+        ("sim-visual", "-20 pA", "light.background.*wrong kind of unit"),
+        ("sim-visual", "0.6 mW/mm^2", "above max or max_mean"),
+        (VOLTS_RIG, "2 V", "outside min and max"),
+    ],
+)
+def test_a_holding_level_that_does_not_suit_the_rig_is_refused(rig, given, cause):
+    with pytest.raises(InputError, match=f"--holding.*{cause}"):
+        load_rig(rig, holding=given)
 
 
 def test_a_warm_start_keeps_its_levels_and_its_quantity(tmp_path, sound_run):

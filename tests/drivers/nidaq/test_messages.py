@@ -143,3 +143,11 @@ def test_a_stalled_clock_times_out_soon_however_long_the_stimulus():
 
 def test_a_mac_is_told_what_to_use():
     assert "Windows and Linux" in explain(DaqNotSupportedError())
+
+
+def test_check_says_when_the_safe_window_is_a_models_and_not_that_of_hardware(cli, tmp_path):
+    rig = 'driver = "nidaq-mock"\nmodel.kind = "regular-spiking"\n'
+    for stated, warned in (("", True), ('cell.min_voltage = "-120 mV"', False)):
+        (tmp_path / "rig.toml").write_text(rig + stated)
+        said = " ".join(cli("check", "patch-steps", "--rig", "rig.toml").out.split())
+        assert ("on hardware, cell.min_voltage is -110 mV" in said) == warned
