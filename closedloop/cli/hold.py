@@ -1,5 +1,7 @@
 """The command `hold`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,22 +20,26 @@ def hold(
     """Put the output at holding, silence or background, and do no more. Use it after a crash."""
     from closedloop.rig import load_rig
 
-    try:
+    with _warning_that("The output was NOT made safe", "whatever the rig drives"):
         loaded = load_rig(_stored_rig(Path(rig)) or rig, holding=holding)
+    quantity = loaded.settings.quantity
+    with _warning_that(f"The output was NOT returned to {quantity.resting}", quantity.driven):
         # A driver's own hold() may work where opening, which checks all the wiring, would fail.
         if hasattr(loaded, "hold"):
             loaded.hold()
         else:
             with loaded:
                 pass
+    print(f"The output is {quantity.rest_in_words(loaded.settings.bounds.holding)}.")
+
+
+@contextmanager
+def _warning_that(failure: str, driven: str) -> Iterator[None]:
+    try:
+        yield
     except ClosedLoopError as error:
-        error.args = (
-            f"{error}\nThe output was NOT put at holding. If a cell is attached, switch off the "
-            "amplifier's external command, or the speaker or the light.",
-        )
+        error.args = (f"{error}\n{failure}. If a cell is attached, switch off {driven}.",)
         raise
-    settings = loaded.settings
-    print(f"The output is {settings.quantity.rest_in_words(settings.bounds.holding)}.")
 
 
 def _stored_rig(folder: Path) -> dict[str, Any] | None:

@@ -22,7 +22,7 @@ ReportOption = Annotated[
 
 
 def selftest(rig: RigOption, as_json: JsonOption = False, report: ReportOption = None) -> None:
-    """Test a rig's wiring and timing through a loopback cable. Disconnect the amplifier first."""
+    """Test a rig's wiring and timing through a loopback cable. First disconnect what it drives."""
     from closedloop.rig import load_rig
     from closedloop.selftest import check_report_path, try_rig, write_report
 
@@ -43,7 +43,7 @@ def selftest(rig: RigOption, as_json: JsonOption = False, report: ReportOption =
             write_report(report, loaded, outcome)
             print(f"Report: {report}", file=sys.stderr)
     finally:
-        # It may say that a current is still on, so a failure to write must not take its place.
+        # It may say that a stimulus is still on, so a failure to write must not take its place.
         if outcome.error is not None:
             raise outcome.error
     if not outcome.passed:

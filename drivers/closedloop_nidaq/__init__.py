@@ -1,4 +1,4 @@
-"""The rig for a National Instruments card and a current-clamp amplifier."""
+"""The rig for a National Instruments card, which plays currents, sound, light or volts."""
 
 from closedloop_nidaq.rig import NidaqRig
 

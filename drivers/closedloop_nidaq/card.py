@@ -64,7 +64,7 @@ class Card:
                 self.calls.close(tasks[:1])
                 self._holding.write(excess_gain)
             except Error:
-                self._holding.write(excess_gain)  # a passing fault must not leave the current on
+                self._holding.write(excess_gain)  # a passing fault must not leave a stimulus on
             finally:
                 self.calls.close(tasks[1:])
 

@@ -19,6 +19,8 @@ TAIL_S = 0.005
 """Holding after a sweep, so that a spike at its very end is recorded whole."""
 MAX_TICKS = 12_000_000
 """Ten minutes at 20 kHz. A sweep is held whole in memory, and so is its recording."""
+# Room for the longest `record_before`, which is a minute, and for a test pulse ahead of it.
+_LONGEST_PRELUDE_S = 120.0
 
 
 class Converter(NamedTuple):
@@ -123,11 +125,16 @@ def _leave_room_in_rms(totals: Floats, settings: NidaqSettings, converter: Conve
 
 def _check_timing(stimulus: Stimulus, rate_hz: float) -> None:
     spans_s = [stimulus.rest_s, *(segment.duration_s for segment in stimulus.prelude)]
-    sound = all(0 <= span_s < math.inf for span_s in spans_s)
-    if not (sound and stimulus.duration_s > 0 and stimulus.sweep_s * rate_hz <= MAX_TICKS):
+    if not all(0 <= span_s < math.inf for span_s in spans_s):
         raise LimitError(
-            f"The stimulus was not played: it must last up to {MAX_TICKS / rate_hz:g} s at "
-            "this card.rate, and its rest and prelude a finite time. Correct its durations."
+            "The stimulus was not played: its rest and its prelude must last a finite time. "
+            "Correct its durations."
+        )
+    too_long = not stimulus.duration_s * rate_hz < MAX_TICKS + 1
+    if too_long or stimulus.duration_s <= 0 or stimulus.onset_s > _LONGEST_PRELUDE_S:
+        raise LimitError(
+            f"The stimulus was not played: it must last up to {MAX_TICKS / rate_hz:g} s at this "
+            f"card.rate, after a prelude of up to {_LONGEST_PRELUDE_S:g} s. Correct its durations."
         )
     ticks = stimulus.sample_interval_s * rate_hz
     if not math.isclose(ticks, round(ticks), rel_tol=1e-6):

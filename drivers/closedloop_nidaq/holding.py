@@ -68,7 +68,7 @@ class HoldingOutput:
         try:
             task = self._calls.add_task(tasks)
             self.add_channel(task, converter)
-            with self._calls("write holding"):
+            with self._calls("write the resting level"):
                 AnalogSingleChannelWriter(task.out_stream).write_one_sample(holding_V)
         finally:
             self._calls.close(tasks)

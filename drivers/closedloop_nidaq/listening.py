@@ -47,7 +47,7 @@ def microphone_bench(
     assert settings.speaker is not None
     assert settings.microphone is not None
     card, rate_hz = Card(settings), settings.card.rate_hz
-    player = Player(card, watch, clock, rate_hz)
+    player = Player(card, watch, clock, settings)
 
     def record(volts: Floats) -> Floats:
         silence_V = np.zeros(math.ceil(TAIL_S * rate_hz))

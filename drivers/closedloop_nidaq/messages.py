@@ -31,15 +31,15 @@ SPOILING_WARNINGS = (
 _BUSY = "Close other programs, plug a USB card straight into the computer, or lower card.rate."
 _OUR_FAULT = (
     "closedloop used the card in a way that this model does not allow; the card is not at fault. "
-    "Reset the card in NI MAX with the amplifier's command off. If it recurs, send us the file "
+    "Switch off what the card drives, and reset the card in NI MAX. If it recurs, send us the file "
     "from `closedloop selftest --report FILE`."
 )
 _EXPLANATIONS = {
     (-200220,): "There is no NI device of that name. Use a name that `closedloop rigs` lists.",
     (-200170,): "The device has no such channel. Correct the rig file by the pinout in NI MAX.",
     (-88705, -88708, -88709, -201003, -200324, -50405): (
-        "The card is unplugged or has no power. Reconnect it with the amplifier's external "
-        "command off, and run `closedloop hold`."
+        "The card is unplugged or has no power. Switch off what it drives, reconnect it, and run "
+        "`closedloop hold`."
     ),
     (-50103,): (
         "Another program has reserved the card. Close it (an NI MAX test panel, other acquisition "
@@ -60,8 +60,8 @@ _EXPLANATIONS = {
         "card.input_mode against NI's details below."
     ),
     (-200561,): (
-        "The command is beyond the card's range. Check amplifier.command_gain, or narrow the "
-        "cell's limits."
+        "The stimulus needs more volts than the card gives. Check the gain or the calibration in "
+        "the rig file, or narrow its limits."
     ),
     _INPUT_OVERRUNS: f"The computer fell behind the card, and input was lost. {_BUSY}",
     _COUNTER_OVERRUNS: f"The computer fell behind the card, and spikes were lost. {_BUSY}",

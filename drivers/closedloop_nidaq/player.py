@@ -13,6 +13,7 @@ from closedloop_nidaq.acquisition import Acquisition
 from closedloop_nidaq.card import Card
 from closedloop_nidaq.command import LEAD_S, TAIL_S
 from closedloop_nidaq.messages import explain, explained, is_overrun
+from closedloop_nidaq.settings import NidaqSettings
 from closedloop_nidaq.signals import signals_deferred
 
 PIECE_S = 0.05
@@ -26,10 +27,13 @@ _ARMING_S = 0.05
 class Player:
     """The life of a sweep, from the rest before it. Each opening of the rig gets a new one."""
 
-    def __init__(self, card: Card, watch: AmplifierWatch, clock: Clock, rate_hz: float) -> None:
+    def __init__(
+        self, card: Card, watch: AmplifierWatch, clock: Clock, settings: NidaqSettings
+    ) -> None:
         self.ended_s = -math.inf
         """When the output last returned to holding."""
-        self._card, self._watch, self._clock, self._rate_hz = card, watch, clock, rate_hz
+        self._card, self._watch, self._clock = card, watch, clock
+        self._rate_hz, self._quantity = settings.card.rate_hz, settings.quantity
         self._overruns = 0
         self._warned = False
         self._held_for_gain = 1.0
@@ -81,9 +85,8 @@ class Player:
                 self._warned = True
                 cause = error if isinstance(error, ClosedLoopError) else explain(failure)
                 raise RigError(
-                    "The output could not be put at holding, and may still drive the cell: "
-                    "switch off the amplifier's external command now, or whatever else the output "
-                    f"drives. {cause}"
+                    f"The output could not be returned to {self._quantity.resting}, and may still "
+                    f"drive the cell: switch off {self._quantity.driven} now. {cause}"
                 ) from error
         finally:
             self.ended_s = self._clock.now_s()

@@ -56,7 +56,7 @@ class NidaqRig:
             amplifier.command_gain_pA_per_V or 0.0,  # without one, there is no telegraph
             amplifier.voltage_gain_mV_per_mV if settings.card.input else None,
         )
-        self._player = Player(self._card, self._watch, self.clock, settings.card.rate_hz)
+        self._player = Player(self._card, self._watch, self.clock, settings)
         self._closing: ExitStack | None = None
         self._detector: Detector | None = None
         self._installation = Installation()
@@ -89,7 +89,7 @@ class NidaqRig:
     def __enter__(self) -> Self:
         if self._closing is not None:
             raise RigError("The NI rig is open already. Use one `with rig:` at a time.")
-        self._player = Player(self._card, self._watch, self.clock, self.settings.card.rate_hz)
+        self._player = Player(self._card, self._watch, self.clock, self.settings)
         with ExitStack() as closing, explained():
             closing.enter_context(termination_interrupts())
             closing.enter_context(windows.attended())
@@ -208,6 +208,6 @@ class NidaqRig:
         if not Limits.for_rig(settings, self.abilities).allows(settings.bounds.holding):
             low, high = (settings.scale.values(v) for v in (converter.low_V, converter.high_V))
             raise RigError(
-                f"{settings.holding_key} is beyond this card's {low:g} to {high:g} "
+                f"{settings.quantity.holding_setting} is beyond this card's {low:g} to {high:g} "
                 f"{settings.quantity.unit}. Check it, and the gain or table that it goes through."
             )

@@ -31,13 +31,16 @@ def check_card(settings: NidaqSettings, card: Card, player: Player, clock: Clock
     if settings.card.input is None:
         remedy = 'The test needs an analog input. Add input = "Dev1/ai0" under [card] for it.'
         return [Finding("loopback", "no input", remedy)]
-    settings = as_volts(settings)
+    quantity, settings = settings.quantity, as_volts(settings)
     limits = Limits.for_rig(settings, abilities_of(settings, card.converter))
     if settings.volts is not None and limits.high - limits.low < _LEAST_SPAN_V:
-        remedy = "Unplug what the output drives, and test with a higher max in a copy of the file."
+        remedy = (
+            f"Disconnect {quantity.driven}, and test with a copy of the rig file in which "
+            f"{quantity.limits_table}.max is higher."
+        )
         return [Finding("loopback", "the limits leave too few volts to test with", remedy)]
     signals = LoopbackSignals(settings, limits)
-    sequences = Sequences(settings, card, player, clock, signals)
+    sequences = Sequences(settings, card, player, clock, signals, quantity)
     if card.devices["output"].simulated:
         return _try_calls_only(card, sequences)
 
@@ -48,8 +51,8 @@ def check_card(settings: NidaqSettings, card: Card, player: Player, clock: Clock
     cable = f"{settings.card.output} to {settings.card.input}"
     if not _is_cable(measure(_PROBE_SHARE, seed=0)):
         remedy = (
-            "The input does not follow the output. Disconnect the amplifier, and any speaker or "
-            f"light, run a cable from {cable}, and check card.input_mode."
+            f"The input does not follow the output. Disconnect {quantity.driven} and the recording "
+            f"cable, run a cable from {cable}, and check card.input_mode."
         )
         return [Finding("loopback", "not found", remedy)]
     accuracy = _accuracy(measure(SHARE, seed=1), settings.card)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from closedloop.errors import RigError
+from closedloop.quantities import Quantity
 from closedloop.rig import Clock, Finding, Stimulus
 from closedloop_nidaq.acquisition import Acquisition
 from closedloop_nidaq.card import Card
@@ -54,9 +55,11 @@ class Sequences:
         player: Player,
         clock: Clock,
         signals: LoopbackSignals,
+        quantity: Quantity,
     ) -> None:
+        """`quantity` is the rig's own, for messages. `settings` may be those of `as_volts`."""
         self._settings, self._card, self._player = settings, card, player
-        self._clock, self._signals = clock, signals
+        self._clock, self._signals, self._resting = clock, signals, quantity.resting
         self.errors: list[str] = []
         """What NI's driver raised, as opposed to what came back wrong."""
 
@@ -129,7 +132,7 @@ class Sequences:
         before_V = self._level_V()
         self._play(replace(whole, volts=whole.volts[: whole.end]))
         share = (self._level_V() - before_V) / (whole.volts[whole.onset] - whole.volts[0])
-        problem = f"The output does not keep its value, so holding would be lost. {_TELL_US}"
+        problem = f"The output does not keep its value between two sweeps. {_TELL_US}"
         kept = abs(share - 1) <= _LEVEL_TOLERANCE
         return f"the output kept {share:.0%} of its last step", None if kept else problem
 
@@ -138,8 +141,8 @@ class Sequences:
         step_V, taken_s = self._abort_a_step()
         share = (self._level_V() - before_V) / step_V
         if abs(share) <= _LEVEL_TOLERANCE:
-            return f"back at holding in {1e3 * taken_s:.0f} ms", None
-        return f"{share:.0%} of the step stayed on", f"Ctrl-C would leave a current on. {_TELL_US}"
+            return f"returned to {self._resting} in {1e3 * taken_s:.0f} ms", None
+        return f"{share:.0%} of the step stayed on", f"Ctrl-C would not end a stimulus. {_TELL_US}"
 
     def _after_an_abort(self) -> tuple[str, str | None]:
         self._abort_a_step()

@@ -159,10 +159,6 @@ class NidaqSettings(RigSettings):
             return self.amplifier.command
         return self.led or PLAIN_VOLTS
 
-    @property
-    def holding_key(self) -> str:
-        return "light.background" if self.light else f"{self.quantity.limits_table}.holding"
-
     def describe(self) -> Description:
         if self.spikes.counter is not None:
             detection = "timed from a discriminator's pulses"
@@ -196,6 +192,10 @@ class NidaqSettings(RigSettings):
             )
         if self.quantity != CURRENT and self.telegraph is not None:
             raise ValueError("telegraph: is read only on a rig that injects current. Remove it.")
+        if self.quantity != CURRENT and self.amplifier.command_offset_V:
+            raise ValueError(
+                "amplifier.command_offset: applies only to a rig that injects current. Remove it."
+            )
         if self.sound is None and (self.speaker or self.microphone):
             raise ValueError(
                 "sound: is missing, and [speaker] and [microphone] are only for sound. Add "
@@ -247,7 +247,7 @@ class NidaqSettings(RigSettings):
         holding_V = self.scale.volts(self.bounds.holding)
         if not abs(holding_V) <= CARD_RANGE_V:
             raise ValueError(
-                f"{self.holding_key}: needs {holding_V:g} V, and no card gives more than "
-                f"±{CARD_RANGE_V:g} V. Check it, and the gain or the table that it goes through."
+                f"{self.quantity.holding_setting}: needs {holding_V:g} V, and no card gives more "
+                f"than ±{CARD_RANGE_V:g} V. Check it, and the gain or table that it goes through."
             )
         return self

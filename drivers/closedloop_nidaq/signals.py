@@ -1,4 +1,4 @@
-"""Keeps Ctrl-C and termination signals from leaving a current on the output."""
+"""Keeps Ctrl-C and termination signals from leaving a stimulus on the output."""
 
 import signal
 import threading

@@ -7,6 +7,7 @@ import numpy as np
 
 from closedloop.arrays import Floats
 from closedloop.errors import InputError, LimitError
+from closedloop.quantities import Quantity
 from closedloop.rig import Limits, Stimulus
 from closedloop.rig.limits import rms
 from closedloop_serial.messages import Codes
@@ -26,22 +27,23 @@ class Dac:
         """In the unit of the stimuli."""
         if not 0 < abs(self.step) < math.inf:
             raise InputError(
-                "dac: zero and full span no usable range. Give the volts that reach the "
-                "amplifier at the DAC's lowest and highest code."
+                "dac: zero and full span no usable range. Give the volts that the board puts out "
+                "at the DAC's lowest and highest code."
             )
         self._limits = replace(limits, min_pA=max(limits.low, low), max_pA=min(limits.high, high))
         self._lenient = self._limits.with_slack()
         tables = "[amplifier] and [dac]" if self.quantity.injects_current else "[dac]"
         if not self._lenient.allows(limits.holding):
             raise InputError(
-                f"{self._holding_key}: {self.quantity.in_words(limits.holding)} is outside the "
-                f"DAC's range of {low:g} to {self.quantity.in_words(high)}. Check {tables}."
+                f"{self._played.holding_setting}: needs {self.quantity.in_words(limits.holding)}, "
+                f"which is outside the DAC's range of {low:g} to {self.quantity.in_words(high)}. "
+                f"Check {tables}."
             )
         levels = self.levels(np.arange(max_code + 1, dtype=np.uint16))
         allowed = np.flatnonzero((levels >= self._lenient.low) & (levels <= self._lenient.high))
         if len(allowed) < 2 or self._too_strong(self._weakest(levels[allowed])):
             raise InputError(
-                f"{self._holding_key.partition('.')[0]}: the DAC's steps of "
+                f"{self._played.limits_table}: the DAC's steps of "
                 f"{self.quantity.in_words(abs(self.step))} are too coarse for these limits. Check "
                 f"them, and {tables}."
             )
@@ -64,8 +66,9 @@ class Dac:
         return self._rounded(np.asarray(stimulus.samples, np.float64) + self._limits.holding)
 
     @property
-    def _holding_key(self) -> str:
-        return f"{self.quantity.limits_table}.holding"
+    def _played(self) -> Quantity:
+        """That of the rig file, whose keys a message names."""
+        return self.quantity
 
     @property
     def _steady_levels(self) -> tuple[float, float]:

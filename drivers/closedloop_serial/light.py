@@ -6,7 +6,7 @@ import numpy as np
 
 from closedloop.arrays import Floats
 from closedloop.calibration import LedSettings
-from closedloop.quantities import VOLTS
+from closedloop.quantities import LIGHT, VOLTS, Quantity
 from closedloop.rig import Limits, Stimulus
 from closedloop_serial.dac import Dac
 from closedloop_serial.messages import Codes
@@ -31,8 +31,8 @@ class LightDac(Dac):
         return self._rounded(self._led.volts(np.asarray(stimulus.samples) + self._light.holding))
 
     @property
-    def _holding_key(self) -> str:
-        return "light.background"
+    def _played(self) -> Quantity:
+        return LIGHT
 
     @property
     def _steady_levels(self) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from closedloop.errors import RigError
+from closedloop.quantities import Quantity
 from closedloop.rig import Clock
 from closedloop_serial import bootloader, frames
 from closedloop_serial.ports import PORT_ERRORS, Port
@@ -19,10 +20,10 @@ _KEPT_BYTES = 200
 class Line:
     """Carries frames, and turns every failure of the port into an error that says what to do."""
 
-    def __init__(self, port: Port, name: str, clock: Clock) -> None:
+    def __init__(self, port: Port, name: str, clock: Clock, quantity: Quantity) -> None:
         self.name = name
         self.first_heard = b""
-        self._port, self._clock = port, clock
+        self._port, self._clock, self._quantity = port, clock, quantity
         self._reader = frames.FrameReader()
 
     def send(self, body: bytes) -> None:
@@ -79,7 +80,7 @@ class Line:
             yield
         except PORT_ERRORS as error:
             raise RigError(
-                f"The connection to {self.name} broke ({error}). Was it unplugged? Switch the "
-                "amplifier's external command off now: without power the DAC may command its most "
-                "negative current. Then plug the board in again."
+                f"The connection to {self.name} broke ({error}). Was it unplugged? Switch off "
+                f"{self._quantity.driven} now: without power, the board may put out its most "
+                "negative voltage. Then plug the board in again."
             ) from error

@@ -136,12 +136,16 @@ class Link:
                     f"{self._time_out_of_control()} Check the cell, and keep the board and its "
                     "USB cable away from sources of noise."
                 )
+        quantity = self._settings.quantity
         return RigError(
-            f"The device on {self.line.name} stopped answering. It goes to holding by itself, but "
-            "not while it is restarting or without power: switch the amplifier's external "
-            "command off. Check the USB cable, and keep it away from sources of noise."
+            f"The device on {self.line.name} stopped answering. It returns to {quantity.resting} "
+            "by itself, but not while it is restarting or without power: switch off "
+            f"{quantity.driven}. Check the USB cable, and keep it away from sources of noise."
         )
 
     def _time_out_of_control(self) -> str:
         silent_s = self._clock.now_s() - self._answered_s
-        return f"It is at holding again, but may have been away from it for up to {silent_s:.2f} s."
+        return (
+            f"It is at {self._settings.quantity.resting} again, but may have been away from it "
+            f"for up to {silent_s:.2f} s."
+        )

@@ -61,7 +61,8 @@ class SerialRig:
             raise RigError(ports.explain_open_failure(name, error)) from error
         with ExitStack() as cleanup:
             cleanup.callback(ports.close_port, port)
-            link = Link(Line(port, name, self.clock), self.settings, self.clock, self._calls)
+            line = Line(port, name, self.clock, self.settings.quantity)
+            link = Link(line, self.settings, self.clock, self._calls)
             board = Board(link, self.settings, self._dac, self.clock)
             self._device_facts |= {"firmware": board.name, **board.hello._asdict()}
             cleanup.callback(self._open_telegraph().close)
@@ -173,7 +174,7 @@ class SerialRig:
         can, samples = self.abilities, len(stimulus.samples_pA)
         interval_us = 1e6 * stimulus.sample_interval_s
         if stimulus.prelude:
-            cause = "has a test pulse, but this rig records no voltage"
+            cause = "has a prelude, but this rig records no voltage"
         elif not 1 <= samples <= self.settings.device.max_samples:
             cause = f"has {samples} samples, and the device holds 1 to {can.max_samples}"
         elif not stimulus.duration_s <= can.max_duration_s:

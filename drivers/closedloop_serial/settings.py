@@ -30,7 +30,7 @@ class AmplifierSettings(Section):
 
 
 class DacSettings(Section):
-    """What reaches the amplifier, after any level shifter. An inverting one has zero above full."""
+    """What the board puts out, after any level shifter. An inverting one has zero above full."""
 
     zero_V: Volts
     full_V: Volts

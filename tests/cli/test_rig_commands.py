@@ -82,7 +82,8 @@ def test_a_failed_hold_says_that_the_cell_is_not_safe(cli, tmp_path, without_ni,
     (tmp_path / "rig.toml").write_text(RIG % "Dev1/ai0", "utf-8")
     result = cli("hold", "--rig", rig)
     assert (result.code, result.out) == (code, "")
-    assert "NOT put at holding" in result.err
+    assert "The output was NOT" in result.err
+    assert "switch off" in result.err
 
 
 @pytest.mark.parametrize("name", ["nidaq-mock", "nidaq-mock-loopback"])

@@ -18,7 +18,7 @@ def run_selftest(board: Board) -> list[Finding]:
     ]
     device_clock, spike_input = timing.clock_and_spike_input(board)
     findings += [device_clock, spike_input]
-    # Without the wire a cell may be attached, and it should get no current from a test.
+    # Without the wire a cell may be attached, and it should get no stimulus from a test.
     if spike_input.problem:
         return [*findings, Finding("DAC output", "not tested", "Mend the spike input first.")]
     return findings + OutputTests(board).run()
@@ -27,10 +27,10 @@ def run_selftest(board: Board) -> list[Finding]:
 def _resolution(board: Board) -> Finding:
     levels = board.dac.highest - board.dac.lowest + 1
     step = f"{abs(board.dac.step):.3g} {board.dac.quantity.unit}"
-    return Finding(
-        "resolution",
-        f"{step} a step, {levels} levels within the cell's limits",
-        "That is coarse. Lower the amplifier's command gain, or divide the DAC's output."
-        if levels < _FEWEST_LEVELS
-        else None,
-    )
+    measured = f"{step} a step, {levels} levels within the limits"
+    if levels >= _FEWEST_LEVELS:
+        return Finding("resolution", measured)
+    remedy = "Put a voltage divider after the board, and correct [dac]."
+    if board.settings.quantity.injects_current:
+        remedy = "Lower the amplifier's command gain, or divide the DAC's output."
+    return Finding("resolution", measured, f"That is coarse. {remedy}")

@@ -1,4 +1,4 @@
-"""The tests that play currents within the cell's limits, and read the DAC back on A0 and A1."""
+"""The tests that play stimuli within the rig's limits, and read the DAC back on A0 and A1."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class OutputTests:
     def __init__(self, board: Board) -> None:
         self._board, self._dac, self._clock = board, board.dac, board.clock
         self._low, self._high = self._dac.steady_range
-        self._holding = self._dac.holding
+        self._holding, self._resting = self._dac.holding, board.settings.quantity.resting
         self._far = max(self._low, self._high, key=lambda code: abs(code - self._holding))
         self._read: dict[int, Readback] = {}
 
@@ -72,7 +72,7 @@ class OutputTests:
             return Finding(
                 name,
                 "not tested: this firmware cannot read it",
-                "Runs work with this firmware, but a fault in channel B would shift every current "
+                "Runs work with this firmware, but a fault in channel B would shift every stimulus "
                 f"unseen. {FLASH} Then wire channel B (the DAC's pin 6) to A1.",
             )
         # Channel A is the yardstick for the converter's supply.
@@ -88,9 +88,9 @@ class OutputTests:
             f"code {REFERENCE_CODE} read back as {worst:.0f}",
             None
             if abs(worst - REFERENCE_CODE) <= tolerance
-            else f"If that is its true level, every {quantity.noun} is off by "
-            f"{shift:+.{decimals}f} {quantity.unit}, holding too. Attach no cell. Check that the "
-            "DAC's pin 6 gives 2.048 V, and its wire to A1.",
+            else f"If that is its true level, the output is off by "
+            f"{shift:+.{decimals}f} {quantity.unit}, between trials too. Attach no cell. Check "
+            "that the DAC's pin 6 gives 2.048 V, and its wire to A1.",
         )
 
     def _consecutive_sweeps(self) -> Finding:
@@ -109,12 +109,11 @@ class OutputTests:
             elif not right_level:
                 faults.append(f"sweep {number} played other data")
             elif not self._is_at(self._holding):
-                faults.append(f"sweep {number} did not end at holding")
+                faults.append(f"sweep {number} did not end at {self._resting}")
             elif len(trial.edges_us) != 1 or trial.response().flags:
                 faults.append(f"sweep {number} was flagged, or had other than one trigger")
-        return _verdict(
-            "consecutive sweeps", faults, f"each of {len(levels)} played its own data, then holding"
-        )
+        all_well = f"each of {len(levels)} played its own data, then {self._resting}"
+        return _verdict("consecutive sweeps", faults, all_well)
 
     def _abort(self) -> Finding:
         trial = self._board.prepare_level(self._far, _OPEN_ENDED_S)
@@ -124,8 +123,8 @@ class OutputTests:
         trial.abort()
         took_ms = 1e3 * (self._clock.now_s() - asked_s)
         if not self._is_at(self._holding):
-            faults.append("the output did not return to holding")
-        return _verdict("abort", faults, f"at holding within {took_ms:.1f} ms")
+            faults.append(f"the output did not return to {self._resting}")
+        return _verdict("abort", faults, f"at {self._resting} within {took_ms:.1f} ms")
 
     def _watchdog(self) -> Finding:
         """Be silent as a crashed computer is, but for what a board's slow reply would set off."""
@@ -138,7 +137,8 @@ class OutputTests:
         ended = status.state == State.HOST_SILENT and self._is_at(self._holding)
         trial.abort()
         faults = [] if ended else ["the stimulus went on while the computer was silent"]
-        return _verdict("watchdog", faults, f"at holding after {status.elapsed_us / 1e3:.0f} ms")
+        all_well = f"at {self._resting} after {status.elapsed_us / 1e3:.0f} ms"
+        return _verdict("watchdog", faults, all_well)
 
     def _reset(self) -> Finding:
         away_s = self._reset_during_a_stimulus()
@@ -146,8 +146,9 @@ class OutputTests:
             return Finding("reset", "not tested: this port cannot reset the board")
         try:
             # Before it is configured again, the level can only have come from its EEPROM.
-            faults = [] if self._is_at(self._holding) else ["the output did not return to holding"]
-            measured = f"at holding within {away_s:.2f} s"
+            returned = self._is_at(self._holding)
+            faults = [] if returned else [f"the output did not return to {self._resting}"]
+            measured = f"at {self._resting} within {away_s:.2f} s"
         except BoardRestarted:
             faults, measured = [], f"running within {away_s:.2f} s; this firmware shows no more"
         self._board.configure()

@@ -4,6 +4,7 @@ import statistics
 
 import numpy as np
 
+from closedloop.quantities import Quantity
 from closedloop.rig import Finding
 from closedloop_serial.board import Board
 from closedloop_serial.line_timing import LineTiming
@@ -60,17 +61,17 @@ def clock_and_spike_input(board: Board) -> tuple[Finding, Finding]:
         board.clock.wait_until(last.asked_s + _CLOCK_POLL_S)
         last = trial.poll()
     trial.abort()
-    return _device_clock(first, last), _spike_input(trial.edges_us)
+    return _device_clock(first, last), _spike_input(trial.edges_us, board.settings.quantity)
 
 
-def _spike_input(edges_us: list[int]) -> Finding:
+def _spike_input(edges_us: list[int], quantity: Quantity) -> Finding:
     if len(edges_us) == 1 and edges_us[0] <= _SPIKE_TOLERANCE_US:
         return Finding("spike input", f"the trigger's edge came {edges_us[0]} µs after the onset")
     return Finding(
         "spike input",
         f"{len(edges_us)} edges, where one is expected at the onset",
-        "Unplug the discriminator and the amplifier, and join TRIGGER to SPIKES for this test "
-        "(on a bare board, wire pin 47 to pin 49).",
+        f"Disconnect the discriminator and {quantity.driven}, and join TRIGGER to SPIKES for this "
+        "test (on a bare board, wire pin 47 to pin 49).",
     )
 
 

@@ -115,7 +115,7 @@ def test_an_unreachable_card_is_named(state, message):
         ([-50103], "Close it"),
         ([-89125, -89136, -89137], "Device Routes"),
         ([-200077], "card.input_range"),
-        ([-200561], "command_gain"),
+        ([-200561], "gain or the calibration"),
         ([-200279, -200290, -200621, -200141], "Close other programs"),
         ([-200284, -200560], "closedloop selftest"),
         ([-200288, -200479, -200983, -200452, -200547, -200292], "card is not at fault"),

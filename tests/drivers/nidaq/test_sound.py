@@ -147,6 +147,7 @@ def test_the_selftests_report_names_no_calibration_file(cli, tmp_path):
         ({"speaker": {"table": {"0 kHz": "90 dB SPL", "2 kHz": "90 dB SPL"}}}, "not above zero"),
         ({"speaker": {**FALLING, "calibration": "a.toml"}}, "both a calibration file and a table"),
         ({"microphone": {"sensitivity": "50 mV"}}, "wrong kind of unit"),
+        ({"amplifier": {"command_offset": "0.1 V"}}, "only to a rig that injects current"),
         ({"telegraph": MULTICLAMP}, "only on a rig that injects current"),
     ],
 )
