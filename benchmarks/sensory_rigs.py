@@ -67,7 +67,7 @@ def print_levels(folder: Path) -> None:
     rig: Any = load_rig(table)
     with rig, rig.listening() as bench:
         found = measure_speaker(bench, 1e3, 40e3, level=90.0, limit=100.0)
-    text = table_file_text(found.table, bench.rate_hz, "on the mock")
+    text = table_file_text(found.table, bench.rate_hz, "on the mock", simulated=True)
     (folder / "speaker.toml").write_text(text, encoding="utf-8")
     print(f"{len(found.table.inputs)} rows, in {rig.clock.now_s():.0f} s of the card's time")
 

@@ -45,6 +45,11 @@ class LedSettings(Section):
         lit_V = np.interp(values, irradiances[threshold:], volts[threshold:])
         return np.where(np.asarray(values) <= irradiances[0], volts[0], lit_V)[()]
 
+    def finest_step(self, step_V: float) -> float:
+        """What one step of an output does to the light, where the table rises most slowly."""
+        slopes = np.diff(self.table.outputs) / np.diff(self.table.inputs)
+        return step_V * float(slopes[slopes > 0].min())
+
     def reach(self, low_V: float, high_V: float) -> tuple[float, float]:
         """The irradiances that are both in the table and within an output's range."""
         if high_V < self.table.inputs[0] or self.table.inputs[-1] < low_V:

@@ -53,8 +53,10 @@ class SpeakerSettings(Section):
     table: SpeakerTable | None = None
     rate_hz: Frequency | None = None
     """At which the table was measured. A converter's steps weaken high tones by up to 0.9 dB."""
+    simulated: bool | None = None
+    """Whether the table was measured on a mock."""
     checksum: str | None = None
-    _unreadable: str | None = PrivateAttr(None)
+    _why_no_table: str | None = PrivateAttr(None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -67,6 +69,15 @@ class SpeakerSettings(Section):
             raise ValueError("has both a calibration file and a table. Remove one.")
         return speaker.model_copy(update={"checksum": speaker.table and speaker.table.checksum})
 
+    def on_hardware(self) -> Self:
+        """Without a mock's table, by which a real speaker could play far beyond the limit."""
+        if not self.simulated:
+            return self
+        measured = ("table", "rate_hz", "simulated", "checksum")
+        speaker = self.model_copy(update=dict.fromkeys(measured))
+        speaker._why_no_table = f"{self.calibration or 'Its table'} was measured on a mock."
+        return speaker
+
     def volts_per_Pa(self, frequencies_hz: Floats) -> Floats:
         """Between two rows, the level runs straight over the logarithm of the frequency."""
         assert self.table is not None
@@ -77,7 +88,7 @@ class SpeakerSettings(Section):
     def as_ability(self, limit_Pa: float, rate_hz: float, peak_V: float, step_V: float) -> Speaker:
         """On an output that runs at this rate, and reaches so far to either side in such steps."""
         if self.table is None:
-            return Speaker(rate_hz=rate_hz, calibrated_hz=None, why_uncalibrated=self._unreadable)
+            return Speaker(rate_hz=rate_hz, calibrated_hz=None, why_uncalibrated=self._why_no_table)
         if self.rate_hz is not None and not math.isclose(self.rate_hz, rate_hz):
             why = (
                 f"It was measured at a rate of {self.rate_hz / 1e3:g} kHz, and the rig now plays "
@@ -113,6 +124,7 @@ class SpeakerSettings(Section):
         try:
             stored = read_table_file(path)
         except InputError as error:
-            speaker._unreadable = str(error) if os.path.lexists(path) else f"There is no {path}."
+            speaker._why_no_table = str(error) if os.path.lexists(path) else f"There is no {path}."
             return speaker
-        return speaker.model_copy(update={"table": stored.table, "rate_hz": stored.rate_hz})
+        found = {"table": stored.table, "rate_hz": stored.rate_hz, "simulated": stored.simulated}
+        return speaker.model_copy(update=found)

@@ -1,5 +1,6 @@
 """The file in which `closedloop calibrate` keeps a speaker's table."""
 
+import json
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -36,6 +37,8 @@ class TableFile(Section):
 
     format: Literal[1]
     rate_hz: Frequency | None = None
+    simulated: bool = False
+    """Measured on a mock, and so true of no real speaker."""
     table: SpeakerTable
 
 
@@ -46,13 +49,14 @@ def read_table_file(path: Path) -> TableFile:
     return validate(TableFile, table, str(path))
 
 
-def table_file_text(table: Curve, rate_hz: float, how: str) -> str:
+def table_file_text(table: Curve, rate_hz: float, how: str, *, simulated: bool) -> str:
     rows = zip(table.inputs, table.outputs, strict=True)
     lines = [
         f"# A speaker's calibration, measured on {datetime.now():%Y-%m-%d at %H:%M}",
         f"# {how}.",
         "format = 1",
         f'rate = "{rate_hz:.10g} Hz"  # of the output. The table holds at no other',
+        f"simulated = {json.dumps(simulated)}  # if true, only a mock plays by this table",
         "",
         "[table]  # the level that a tone of 1 V RMS gives",
         *(f'"{hz:.10g} Hz" = "{level:.2f} {SOUND_LEVEL}"' for hz, level in rows),

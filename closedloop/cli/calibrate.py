@@ -51,18 +51,18 @@ def calibrate(
     low_hz, high_hz = _band_hz(low, high, loaded.abilities.speaker.rate_hz)
     test_level = _test_level(level, settings.sound.max)
     named = settings.speaker.calibration and Path(settings.speaker.calibration)
-    path = _free_path(out or named, force)
+    stand_in = settings.describe().stand_in
+    path = _free_path(out or named, force, simulated=stand_in is not None)
 
     band = f"{low_hz / 1e3:g} to {high_hz / 1e3:g} kHz"
     print(f"Playing tones from {band}, rising to {test_level:g} dB SPL.", file=sys.stderr)
     with loaded, listening as bench:
         found = measure_speaker(bench, low_hz, high_hz, test_level, settings.sound.max)
 
-    stand_in = settings.describe().stand_in
     how = (
         f"at {test_level:g} dB SPL, with a microphone of {1e3 * bench.microphone_V_per_Pa:g} mV/Pa"
     )
-    text = table_file_text(found.table, bench.rate_hz, f"{how}. {stand_in}" if stand_in else how)
+    text = table_file_text(found.table, bench.rate_hz, how, simulated=stand_in is not None)
     with written_whole(path) as draft:
         draft.write_text(text, encoding="utf-8")
 
@@ -111,7 +111,7 @@ def _test_level(given: str | None, limit: float) -> float:
     return level
 
 
-def _free_path(path: Path | None, force: bool) -> Path:
+def _free_path(path: Path | None, force: bool, *, simulated: bool) -> Path:
     """Even --force replaces only a calibration, so that a slip cannot cost the rig file."""
     from closedloop.calibration.table_file import read_table_file
     from closedloop.exports.output import check_output
@@ -124,12 +124,17 @@ def _free_path(path: Path | None, force: bool) -> Path:
     check_output(path, (".toml",), force)
     if path.exists():
         try:
-            read_table_file(path)
+            earlier = read_table_file(path)
         except InputError:
             raise InputError(
                 f"{path}: is no calibration that can be read, and only one is ever replaced. "
                 "Choose another name, or delete the file yourself."
             ) from None
+        if simulated and not earlier.simulated:
+            raise InputError(
+                f"{path}: is a real speaker's calibration, which a mock's must not replace. "
+                "Choose another name with --out."
+            )
     return path
 
 

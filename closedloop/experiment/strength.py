@@ -8,6 +8,8 @@ from closedloop.rig import Limits
 
 # The remedy prints a cap with nine digits, and must be accepted when it is typed back.
 _PRINTED_CAP_ROUNDING = 1e-8
+# With fewer steps of the output, a stimulus could be off by over a twentieth of the range.
+_FEWEST_STEPS = 10
 
 
 def check_strength(plan: Plan) -> None:
@@ -23,6 +25,7 @@ def check_strength(plan: Plan) -> None:
         raise InputError(f"stimulus.carrier: {objection}.")
     _check_range(plan)
     _check_faintest(plan)
+    _check_steps(plan)
     _check_rms(plan)
     _check_mean(plan)
 
@@ -48,14 +51,8 @@ def _check_range(plan: Plan) -> None:
         ("stimulus.min", stimulus.min, lowest),
         ("stimulus.max", stimulus.max, highest),
     ):
-        if limits.allows(total):
-            continue
-        cell_allows = Limits.for_rig(plan.rig.settings).allows(total)
-        whose = "the device's range" if cell_allows else "the rig's limits"
-        raise InputError(
-            f"{key}: {amount} makes {quantity.in_words(total)}{quantity.with_holding}, beyond "
-            f"{whose} of {limits}. Keep stimulus.min and stimulus.max {_allowed(plan, limits)}."
-        )
+        if not limits.allows(total):
+            raise InputError(f"{key}: {amount} {_too_strong(plan, limits, total)}")
     if highest - lowest < quantity.least_range:
         raise InputError(
             f"stimulus.max: {stimulus.max} is less than {quantity.least_range:g} {quantity.unit} "
@@ -77,11 +74,38 @@ def _check_faintest(plan: Plan) -> None:
         )
 
 
-def _allowed(plan: Plan, limits: Limits) -> str:
-    high, unit = plan.in_protocol_unit(limits.high), plan.protocol.unit
+def _too_strong(plan: Plan, limits: Limits, total: float) -> str:
+    """Cause and remedy. It follows the protocol's value, which reaches `total`."""
+    quantity, unit = plan.protocol.quantity, plan.protocol.unit
+    file_allows = Limits.for_rig(plan.rig.settings).allows(total)
+    high = plan.in_protocol_unit(limits.high)
     if plan.carrier:
-        return f"at or below {math.floor(round(10 * high, 9)) / 10:g} {unit} on this carrier"
-    return f"within {plan.in_protocol_unit(limits.low):g} to {high:g} {unit}"
+        cause = "this rig can play" if file_allows else "sound.max allows"
+        peaks = "" if plan.carrier.is_tone else ", whose peaks are higher than a tone's"
+        return (
+            f"is louder than {cause} on {plan.carrier.in_words}{peaks}. Keep stimulus.min and "
+            f"stimulus.max at or below {math.floor(round(10 * high, 9)) / 10:g} {unit}."
+        )
+    made = "is"
+    if quantity.with_holding:
+        made = f"makes {quantity.in_words(total)}{quantity.with_holding},"
+    whose = quantity.device_range if file_allows else "the rig's limits"
+    return (
+        f"{made} beyond {whose} of {limits}. Keep stimulus.min and stimulus.max within "
+        f"{plan.in_protocol_unit(limits.low):g} to {high:g} {unit}."
+    )
+
+
+def _check_steps(plan: Plan) -> None:
+    quantity, step = plan.protocol.quantity, plan.rig.abilities.output_step
+    lowest, highest = plan.reach
+    if highest - lowest < _FEWEST_STEPS * step:
+        raise InputError(
+            f"stimulus.max: fewer than {_FEWEST_STEPS} of this rig's steps, of "
+            f"{step:.2g} {quantity.unit} or more, lie between stimulus.min and stimulus.max. Check "
+            "their units. For stimuli so weak, add a filter or a voltage divider to the rig, and "
+            "correct its file."
+        )
 
 
 def _check_rms(plan: Plan) -> None:

@@ -44,6 +44,10 @@ def stated_in(rig_table: Mapping[str, Any]) -> Quantity:
 def parse_strength(given: object) -> units.Amount:
     """Read an amount of any quantity."""
     amount = units.parse(given, "pA")
+    if amount.unit == units.DECIBELS:
+        raise InputError(
+            f'"{amount}" is a ratio, and no level. Write "{amount.value:g} {units.SOUND_LEVEL}".'
+        )
     if quantity_of(amount.unit) is None:
         raise InputError(
             f'"{amount}" is not a current, a sound level, an irradiance or a voltage. Use pA, nA '

@@ -55,6 +55,8 @@ class Quantity:
     """The key of that table which sets the output between trials."""
     with_holding: ClassVar[str] = ""
     """Follows a total in a message, if a protocol's values add to a holding level."""
+    device_range: ClassVar[str] = "the device's range"
+    """What bounds a stimulus that the rig file's limits allow."""
     least_range: ClassVar[float]
     """In `unit`. No cell tells stimuli apart that all lie within this."""
     linear: ClassVar[bool] = True

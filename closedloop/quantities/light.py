@@ -50,6 +50,7 @@ class Light(Quantity):
     as_stored = "with the background"
     limits_table = "light"
     holding_key = "background"
+    device_range = "the calibrated range"
     least_range = 1e-15  # a few photons a second on a rod
 
     def to_rig(self, values: Floats, scale: float, holding: float = 0.0) -> Floats:

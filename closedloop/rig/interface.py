@@ -21,6 +21,8 @@ class Abilities:
     max_pA: float = math.inf
     output_range: tuple[float, float] = (-math.inf, math.inf)
     """The same for light or volts, in that quantity's unit: no more than is calibrated."""
+    output_step: float = 0.0
+    """The smallest change of light or volts that the device can make, in the same unit."""
     speaker: Speaker | None = None
     """A rig that plays sound has one."""
     min_sample_interval_s: float = 0.0

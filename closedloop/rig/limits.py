@@ -172,13 +172,15 @@ class Limits:
         """Ramps and the lines between samples only lower the envelope, so its peak bounds all."""
         if not 0 < carrier.low_hz <= carrier.high_hz < math.inf:
             return "whose carrier has no real frequency"
-        if self.speaker and (objection := self.speaker.objection(carrier)):
-            return f"because {objection}"
         if np.min(stimulus.samples) < 0 or any(segment.value for segment in stimulus.prelude):
             return "whose envelope is negative, or whose prelude is not silent"
         sounding_s = stimulus.duration_s - stimulus.tail_s
         if stimulus.tail_s < 0 or not 0 <= 2 * stimulus.ramp_s <= sounding_s * (1 + _TIME_ROUNDING):
             return "whose ramps do not fit into it"
+        if not np.any(stimulus.samples):  # silence needs no calibration
+            return None
+        if self.speaker and (objection := self.speaker.objection(carrier)):
+            return f"because {objection}"
         return self.on(carrier)._range_fault(carrier.crest * float(np.max(stimulus.samples)))
 
     def _range_fault(self, extreme: float) -> str | None:

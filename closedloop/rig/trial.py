@@ -73,7 +73,9 @@ class Stimulus:
             return self._held(rate_hz)
         onset = round(self.onset_s * rate_hz)
         envelope = self.envelope(rate_hz)
-        sound = envelope * self.carrier.wave(len(envelope), rate_hz, gain)
+        sound = envelope  # silence asks nothing of `gain`, and so needs no calibration
+        if envelope.any():
+            sound = envelope * self.carrier.wave(len(envelope), rate_hz, gain)
         return np.pad(sound, (onset, round(self.duration_s * rate_hz) - len(sound)))
 
     def envelope(self, rate_hz: float) -> Floats:

@@ -64,9 +64,12 @@ def abilities_of(settings: NidaqSettings, converter: Converter) -> Abilities:
         speaker = settings.speaker.as_ability(limit_Pa, rate_hz, converter.peak_V, converter.step_V)
         return replace(timing, speaker=speaker)
     if settings.led is not None:
-        return replace(timing, output_range=settings.led.reach(converter.low_V, converter.high_V))
+        reach = settings.led.reach(converter.low_V, converter.high_V)
+        step = settings.led.finest_step(converter.step_V)
+        return replace(timing, output_range=reach, output_step=step)
     if settings.volts is not None:
-        return replace(timing, output_range=(converter.low_V, converter.high_V))
+        reach = converter.low_V, converter.high_V
+        return replace(timing, output_range=reach, output_step=converter.step_V)
     amplifier = settings.amplifier
     return replace(
         timing,

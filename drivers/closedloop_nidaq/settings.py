@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from closedloop.calibration import (
     PLAIN_VOLTS,
@@ -170,6 +170,14 @@ class NidaqSettings(RigSettings):
             detection = "detected in the voltage by their shape"
         plain = super().describe()
         return replace(plain, detection=detection, incidental=(*plain.incidental, *_INCIDENTAL))
+
+    @field_validator("speaker")
+    @classmethod
+    def _with_a_true_table(
+        cls, speaker: SpeakerSettings | None, info: ValidationInfo
+    ) -> SpeakerSettings | None:
+        """The mock overrides this."""
+        return None if speaker is None else speaker.on_hardware()
 
     @model_validator(mode="before")
     @classmethod

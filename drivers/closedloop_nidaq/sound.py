@@ -16,6 +16,8 @@ def sound_volts(
     assert speaker is not None
     assert carrier is not None
     volts = stimulus.render(settings.card.rate_hz, speaker.volts_per_Pa)
+    if not volts.any():
+        return volts
     ceiling_V = min(peak_V, speaker.max_output_V)
     if carrier.is_tone:
         (V_per_Pa,) = speaker.volts_per_Pa(np.array([carrier.low_hz]))

@@ -202,4 +202,6 @@ class SerialRig:
         low, high = self._dac.reach
         if settings.quantity.injects_current:
             return replace(abilities, min_pA=low, max_pA=high)
-        return replace(abilities, output_range=(low, high))
+        step_V = abs(self._dac.step)
+        step = settings.led.finest_step(step_V) if settings.led else step_V
+        return replace(abilities, output_range=(low, high), output_step=step)

@@ -109,13 +109,16 @@ class MockNidaqSettings(NidaqSettings):
 
     @field_validator("speaker")
     @classmethod
-    def _comes_calibrated(
+    def _with_a_true_table(
         cls, speaker: SpeakerSettings | None, info: ValidationInfo
     ) -> SpeakerSettings | None:
+        """Unless the rig file names one, the mock brings the table of its own speaker."""
         if speaker is None or speaker.calibration or speaker.table or "card" not in info.data:
             return speaker
         table = speaker_table(info.data["card"].rate_hz)
-        return speaker.model_copy(update={"table": table, "checksum": table.checksum})
+        return speaker.model_copy(
+            update={"table": table, "simulated": True, "checksum": table.checksum}
+        )
 
     @model_validator(mode="before")
     @classmethod

@@ -200,3 +200,25 @@ def test_wrong_arguments_are_refused_before_anything_is_played(cli, arguments, c
     assert result.code == 2
     assert cause in result.err
     assert "Playing" not in result.err
+
+
+def test_a_real_speaker_never_plays_by_a_mocks_table_nor_loses_its_own_to_one(cli):
+    rig, table = write_rig(), Path("booth/speaker.toml")
+    cli("calibrate", *rig, *NARROW)
+    Path("booth/real.toml").write_text(
+        'driver = "nidaq"\nsound.max = "100 dB SPL"\nspeaker.calibration = "speaker.toml"\n'
+        'card = { output = "Dev1/ao0", input = "Dev1/ai0", rate = "200 kHz" }\n'
+        'amplifier.voltage_gain = "10 mV/mV"\n'
+    )
+    check = ("check", "sound-steps", "--set", "stimulus.min=40 dB SPL", "--rig")
+    assert "speaker.toml was measured on a mock" in cli(*check, "booth/real.toml").err
+    assert cli(*check, "booth/rig.toml").code == 0
+
+    table.write_text(real := table.read_text().replace("simulated = true", "simulated = false"))
+    assert cli(*check, "booth/real.toml").code == 0
+    assert "must not replace" in cli("calibrate", *rig, *NARROW, "--force").err
+    assert table.read_text() == real
+
+
+def test_the_scope_listens_before_there_is_a_calibration(cli):
+    assert cli("scope", *write_rig(), "--time", "0.1 s", "--json").code == 0

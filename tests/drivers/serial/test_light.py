@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from closedloop.errors import InputError, LimitError, RigError
+from closedloop.experiment.launch import prepare
 from closedloop.quantities import LIGHT, VOLTS
 from closedloop.rig import Stimulus, load_rig
+from tests.drivers.serial.emulation import ZERO_CODE
 
 ROWS = {0: 0, 0.5: 0, 1: 0.1, 2: 0.5, 3: 0.6}
 LED = {"table": {f"{given} V": f"{found} mW/mm^2" for given, found in ROWS.items()}}
@@ -98,3 +100,40 @@ def test_plain_volts_add_to_holding():
 def test_sound_is_refused_with_the_reason(driver):
     with pytest.raises(InputError, match=r"cannot play sound.*too few for a carrier.*NI card"):
         load_rig({"driver": driver, "sound": {"max": "90 dB SPL"}})
+
+
+@pytest.mark.parametrize("driver", ["serial-mock", "nidaq-mock"])
+def test_a_protocol_within_a_few_of_the_outputs_steps_is_refused(driver):
+    rig = {"driver": driver, "model": {"kind": "visual-neuron"}, "led": LED}
+    step = 0.1 * {"serial-mock": 0.001, "nidaq-mock": 20 / 2**16}[driver]
+    prepare("light-noise", rig, 1, {"stimulus.max": f"{10.1 * step} mW/mm^2"})
+    with pytest.raises(InputError, match="fewer than 10 of this rig's steps"):
+        prepare("light-noise", rig, 1, {"stimulus.max": f"{9.9 * step} mW/mm^2"})
+
+
+@pytest.mark.slow
+def test_the_firmware_plays_light_by_the_table_and_always_returns_to_the_background(emulator):
+    def given_out():
+        """By the circuit's 1 mV a code, and the table's own rows."""
+        volts = [(event.value - ZERO_CODE) / 1000 for event in emulator.events("dac")]
+        return np.interp(volts, list(ROWS), list(ROWS.values()))
+
+    emulator.command("train 9973")
+    limits = {"max": "0.4 mW/mm^2", "background": "0.05 mW/mm^2"}
+    wanted = np.append(np.random.default_rng(0).uniform(0, 0.4, 200), [0, 0.4])
+    with emulator.rig(light=limits, led=LED, amplifier=None, cell={}) as rig:
+        (response,) = rig.play([light(rig, wanted, 0.001)])
+        assert (response.count, response.flags) == (pytest.approx(20, abs=1), ())
+        assert given_out()[-203:] == pytest.approx([*wanted, 0.05], abs=0.00021)
+
+        # The firmware itself refuses a code beyond the limit, or below the table's first row.
+        for volts in (1.751, -0.001):
+            with pytest.raises(RigError, match="refused UPLOAD with OUTSIDE_LIMITS"):
+                rig._board.load(np.array([ZERO_CODE + round(1000 * volts)], np.uint16))
+
+        emulator.after(0.1, "reset")
+        with pytest.raises(RigError, match="at the background again"):
+            list(rig.play([light(rig, [0.4], 5.0)]))
+    assert given_out()[-2:] == pytest.approx([0.4, 0.05], abs=0.00021)
+    assert given_out().max() <= 0.4 + 1e-9
+    assert min(event.value for event in emulator.events("dac")) == ZERO_CODE
