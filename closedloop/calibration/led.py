@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import field_validator
 
-from closedloop.calibration.curve import Curve, Rows
+from closedloop.calibration.measured_table import MeasuredTable, Rows
 from closedloop.quantities import LIGHT
 from closedloop.quantities.light import LightLimits
 from closedloop.settings import Section
@@ -16,11 +16,11 @@ from closedloop.settings import Section
 class LedSettings(Section):
     """A `Scale` that runs straight from row to row, and ends at the first and the last."""
 
-    table: Annotated[Curve, Rows("V", LIGHT.unit)]
+    table: Annotated[MeasuredTable, Rows("V", LIGHT.unit)]
 
     @field_validator("table")
     @classmethod
-    def _rises(cls, table: Curve) -> Curve:
+    def _rises(cls, table: MeasuredTable) -> MeasuredTable:
         darkest = table.outputs[0]
         if min(table.outputs) < 0:
             raise ValueError(

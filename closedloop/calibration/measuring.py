@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from closedloop.arrays import Floats
-from closedloop.calibration.curve import Curve
+from closedloop.calibration.measured_table import MeasuredTable
 from closedloop.calibration.speaker import LOUDEST_AT_1_V_DB
-from closedloop.calibration.tones import ABOVE_NOISE, Heard, hear, tone_V
+from closedloop.calibration.tones import ABOVE_NOISE, HeardTone, hear, tone_V
 from closedloop.errors import RigError
 from closedloop.quantities.carrier import TONE_CREST
 from closedloop.quantities.sound import level_dB, pressure_Pa
@@ -44,7 +44,7 @@ _RAIL = 0.98
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bench:
+class SpeakerBench:
     """What a driver offers for a calibration: a speaker to play, and a microphone to listen."""
 
     record: Callable[[Floats], Floats]
@@ -59,14 +59,14 @@ class Bench:
 class Calibration(NamedTuple):
     """A measured table, and how well it is known."""
 
-    table: Curve
+    table: MeasuredTable
     roughness_dB: float
     """The most by which a tone between two rows missed their line, before it became a row too."""
     loudest_dB: float
 
 
 def measure_speaker(
-    bench: Bench, low_hz: float, high_hz: float, level: float, limit: float
+    bench: SpeakerBench, low_hz: float, high_hz: float, level: float, limit: float
 ) -> Calibration:
     """Measure at `level`, or as near as the output reaches. Both levels are in dB SPL."""
     meter = _Meter(bench, level, limit)
@@ -87,14 +87,14 @@ def measure_speaker(
 
     roughness_dB = max(refine(*pair, halvings=1) for pair in pairwise(grid_hz))
     frequencies_hz = tuple(sorted(rows))
-    table = Curve(frequencies_hz, tuple(rows[hz] for hz in frequencies_hz))
+    table = MeasuredTable(frequencies_hz, tuple(rows[hz] for hz in frequencies_hz))
     return Calibration(table, roughness_dB, meter.loudest_dB)
 
 
 class _Meter:
     """Finds the speaker's level at one frequency. All its volts are RMS."""
 
-    def __init__(self, bench: Bench, level: float, limit: float) -> None:
+    def __init__(self, bench: SpeakerBench, level: float, limit: float) -> None:
         self.loudest_dB = -math.inf
         self._bench, self._limit = bench, limit
         self._wanted_V = float(pressure_Pa(level)) * bench.microphone_V_per_Pa
@@ -126,7 +126,7 @@ class _Meter:
             raise _distorted(f"{at} and {self._level(heard):.0f} dB SPL, harmonics are {share:.1%}")
         return self._level(heard) - 20 * math.log10(drive_V)
 
-    def _find(self, frequency_hz: float, at: str) -> tuple[float, Heard]:
+    def _find(self, frequency_hz: float, at: str) -> tuple[float, HeardTone]:
         drive_V = self._first_V
         while True:
             heard = self._play(frequency_hz, drive_V, at)
@@ -141,7 +141,7 @@ class _Meter:
                 )
             drive_V = min(drive_V * _STEP, self._unheard_V)
 
-    def _play(self, frequency_hz: float, drive_V: float, at: str) -> Heard:
+    def _play(self, frequency_hz: float, drive_V: float, at: str) -> HeardTone:
         bench = self._bench
         input_V = bench.record(tone_V(frequency_hz, drive_V, bench.rate_hz))
         if np.abs(input_V).max() >= _RAIL * bench.input_range_V:
@@ -161,7 +161,7 @@ class _Meter:
         return heard
 
     def _require_proportion(
-        self, softer: Heard, softer_V: float, louder: Heard, louder_V: float, at: str
+        self, softer: HeardTone, softer_V: float, louder: HeardTone, louder_V: float, at: str
     ) -> None:
         """This also ends the climb if the microphone fails on the way, or hears another tone."""
         step = louder_V / softer_V
@@ -173,7 +173,7 @@ class _Meter:
             rise_dB = self._level(louder) - self._level(softer)
             raise _distorted(f"{at}, a step of {step_dB:.1f} dB raised the level {rise_dB:.1f} dB")
 
-    def _level(self, heard: Heard) -> float:
+    def _level(self, heard: HeardTone) -> float:
         return float(level_dB(heard.tone_V / self._bench.microphone_V_per_Pa))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from closedloop.arrays import Floats
-from closedloop.calibration.curve import Curve
+from closedloop.calibration.measured_table import MeasuredTable
 from closedloop.calibration.table_file import SpeakerTable, read_table_file
 from closedloop.errors import InputError
 from closedloop.quantities import Carrier
@@ -27,7 +27,7 @@ _NOISE_HEADROOM = 1.5
 _FAINTEST_STEPS = 2
 
 
-def playable_dB(table: Curve, step_V: float, peak_V: float) -> tuple[float, float]:
+def playable_dB(table: MeasuredTable, step_V: float, peak_V: float) -> tuple[float, float]:
     """The faintest and the loudest tone that an output gives at every frequency of a table."""
     return (
         max(table.outputs) + 20 * math.log10(_FAINTEST_STEPS * step_V),

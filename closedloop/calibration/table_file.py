@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
-from closedloop.calibration.curve import Curve, Rows
+from closedloop.calibration.measured_table import MeasuredTable, Rows
 from closedloop.errors import InputError
 from closedloop.settings import Frequency, Section, read_toml, validate
 from closedloop.units import SOUND_LEVEL
@@ -16,7 +16,7 @@ from closedloop.units import SOUND_LEVEL
 _PLAUSIBLE_DB = (0.0, 170.0)
 
 
-def _plausible(table: Curve) -> Curve:
+def _plausible(table: MeasuredTable) -> MeasuredTable:
     if table.inputs[0] <= 0:
         raise ValueError("has a frequency that is not above zero. Remove that row.")
     for frequency_hz, level in zip(table.inputs, table.outputs, strict=True):
@@ -28,7 +28,7 @@ def _plausible(table: Curve) -> Curve:
     return table
 
 
-SpeakerTable = Annotated[Curve, Rows("Hz", SOUND_LEVEL), AfterValidator(_plausible)]
+SpeakerTable = Annotated[MeasuredTable, Rows("Hz", SOUND_LEVEL), AfterValidator(_plausible)]
 """The level that a tone of 1 V RMS gives, by frequency."""
 
 
@@ -49,7 +49,7 @@ def read_table_file(path: Path) -> TableFile:
     return validate(TableFile, table, str(path))
 
 
-def table_file_text(table: Curve, rate_hz: float, how: str, *, simulated: bool) -> str:
+def table_file_text(table: MeasuredTable, rate_hz: float, how: str, *, simulated: bool) -> str:
     rows = zip(table.inputs, table.outputs, strict=True)
     lines = [
         f"# A speaker's calibration, measured on {datetime.now():%Y-%m-%d at %H:%M}",

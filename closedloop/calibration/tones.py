@@ -21,7 +21,7 @@ ABOVE_NOISE = 6.0
 """Times its median, which noise alone does not pass in the thousand tones of a calibration."""
 
 
-class Heard(NamedTuple):
+class HeardTone(NamedTuple):
     """RMS volts at the microphone's input."""
 
     tone_V: float
@@ -37,7 +37,7 @@ def tone_V(frequency_hz: float, rms_V: float, rate_hz: float) -> Floats:
     return Stimulus(np.array([rms_V]), duration_s, carrier=carrier, ramp_s=_RAMP_S).render(rate_hz)
 
 
-def hear(input_V: Floats, frequency_hz: float, rate_hz: float) -> Heard:
+def hear(input_V: Floats, frequency_hz: float, rate_hz: float) -> HeardTone:
     """`input_V` begins with the tone."""
     steady_V = input_V[round(_SETTLING_S * rate_hz) :][: round(_window_s(frequency_hz) * rate_hz)]
     window = np.hanning(len(steady_V))
@@ -60,7 +60,7 @@ def hear(input_V: Floats, frequency_hz: float, rate_hz: float) -> Heard:
             counted_hz.append(folded_hz)
             if (found_V := amplitude_V(folded_hz)) > ABOVE_NOISE * noise_V(folded_hz):
                 harmonics_V.append(found_V)
-    return Heard(amplitude_V(frequency_hz), noise_V(frequency_hz), math.hypot(*harmonics_V))
+    return HeardTone(amplitude_V(frequency_hz), noise_V(frequency_hz), math.hypot(*harmonics_V))
 
 
 def _window_s(frequency_hz: float) -> float:

@@ -11,7 +11,7 @@ from closedloop.cli.options import JsonOption, RigOption
 from closedloop.errors import InputError
 
 if TYPE_CHECKING:
-    from closedloop.selftest import Outcome
+    from closedloop.selftest import SelftestOutcome
 
 ReportOption = Annotated[
     Path | None,
@@ -50,7 +50,7 @@ def selftest(rig: RigOption, as_json: JsonOption = False, report: ReportOption =
         raise typer.Exit(1)
 
 
-def _print_outcome(outcome: "Outcome", has_test: bool, as_json: bool) -> None:
+def _print_outcome(outcome: "SelftestOutcome", has_test: bool, as_json: bool) -> None:
     findings = outcome.findings
     if as_json:
         passed = outcome.passed if has_test else None

@@ -15,7 +15,7 @@ _SD_PER_MAD = 1.4826
 
 def fit_pulse_pA(wanted_pA: float, cell: CellSettings, abilities: Abilities | None = None) -> float:
     """The wanted pulse, made smaller or turned over to stay within the limits. 0 if none fits."""
-    low_pA, high_pA = Limits.of(cell, abilities).steady_range_pA
+    low_pA, high_pA = Limits.of(cell, abilities).steady_range
     down_pA = -min(abs(wanted_pA), _USABLE_ROOM * (cell.holding_pA - low_pA))
     up_pA = min(abs(wanted_pA), _USABLE_ROOM * (high_pA - cell.holding_pA))
     preferred_pA, other_pA = (down_pA, up_pA) if wanted_pA < 0 else (up_pA, down_pA)

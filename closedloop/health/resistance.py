@@ -49,7 +49,7 @@ def sized_pulse_pA(
     deflection_mV = min(settings.health.test_deflection_mV, half_way_to_unsafe_mV)
     limits = Limits.of(settings.cell, abilities)
     # One picoampere short of the limit, so that rounding cannot pass it.
-    room_pA = limits.holding_pA - limits.steady_range_pA[0] - 1
+    room_pA = limits.holding_pA - limits.steady_range[0] - 1
     size_pA = min(1e3 * deflection_mV / resistance_MOhm, _MAX_GROWTH * abs(first_pA), room_pA)
     return min(first_pA, -float(int(size_pA)))
 

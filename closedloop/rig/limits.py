@@ -111,9 +111,9 @@ class Limits:
         )
 
     @property
-    def steady_range_pA(self) -> tuple[float, float]:
-        """The lowest and the highest total current that may be held for a whole trial."""
-        return max(self.min_pA, -self.max_rms_pA), min(self.max_pA, self.max_rms_pA)
+    def steady_range(self) -> tuple[float, float]:
+        """The lowest and the highest total that may be held for a whole trial."""
+        return max(self.low, -self.max_rms), min(self.high, self.max_rms, self.max_mean)
 
     def allows(self, total_pA: ArrayLike) -> bool:
         """Whether each of these totals is within range. A NaN is not."""

@@ -8,7 +8,7 @@ from closedloop.rig import Finding, Rig
 
 
 @dataclass
-class Outcome:
+class SelftestOutcome:
     """How far the self-test got, and what it found."""
 
     findings: list[Finding] = field(default_factory=list)
@@ -22,9 +22,9 @@ class Outcome:
         return self.error is None and not any(finding.problem for finding in self.findings)
 
 
-def try_rig(rig: Rig) -> Outcome:
+def try_rig(rig: Rig) -> SelftestOutcome:
     """Raises nothing, not even for Ctrl-C. A driver without a self-test is opened and closed."""
-    outcome = Outcome()
+    outcome = SelftestOutcome()
     began_s: dict[str, float] = {"opening": time.perf_counter()}
     try:
         with windows.attended(), rig:

@@ -20,7 +20,7 @@ from closedloop.results.files import written_whole
 from closedloop.rig import Rig
 from closedloop.rig.diagnostics import Call, Diagnostics
 from closedloop.rig.registry import GROUP
-from closedloop.selftest.outcome import Outcome
+from closedloop.selftest.outcome import SelftestOutcome
 from closedloop.selftest.privacy import Blanker, public_settings
 
 KIND = "closedloop selftest report"
@@ -42,13 +42,13 @@ def check_report_path(path: Path) -> None:
         raise InputError(f"{path}: exists, and is no self-test report. Choose another name.")
 
 
-def write_report(path: Path, rig: Rig, outcome: Outcome) -> None:
+def write_report(path: Path, rig: Rig, outcome: SelftestOutcome) -> None:
     text = json.dumps(make_report(rig, outcome), indent=1, ensure_ascii=False, allow_nan=False)
     with written_whole(path) as draft:
         draft.write_bytes(f"{text}\n".encode(errors="replace"))
 
 
-def make_report(rig: Rig, outcome: Outcome) -> dict[str, Any]:
+def make_report(rig: Rig, outcome: SelftestOutcome) -> dict[str, Any]:
     settings, free_texts = public_settings(rig.settings)
     diagnostics = _diagnostics(rig)
     from_the_driver = {
@@ -111,7 +111,7 @@ def _computer() -> dict[str, Any]:
     }
 
 
-def _error(outcome: Outcome) -> dict[str, Any] | None:
+def _error(outcome: SelftestOutcome) -> dict[str, Any] | None:
     if (error := outcome.error) is None:
         return None
     frames = traceback.extract_tb(error.__traceback__)

@@ -3,7 +3,7 @@
 from closedloop.errors import import_extra
 
 import_extra("pytest", "test", "The conformance suite").register_assert_rewrite(
-    "closedloop.testing.contract", "closedloop.testing.output"
+    "closedloop.testing.contract", "closedloop.testing.logs", "closedloop.testing.output"
 )
 
 from closedloop.testing.contract import RigConformance  # noqa: E402

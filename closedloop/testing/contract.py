@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from closedloop.rig import Abilities, Clock, Limits, Response, Rig, RigSettings, Segment, Stimulus
+from closedloop.rig import Abilities, Clock, Limits, Response, Rig, RigSettings, Stimulus
 from closedloop.settings import validate
-
-STEP_S = 0.1
+from closedloop.testing.stimuli import STEP_S, after_a_prelude, step, waveform
 
 
 class RigConformance:
     """Subclass this under a name that starts with Test, and add a fixture `rig`, unopened.
 
-    The tests play currents across the rig's limits, so attach a model and never a living cell.
+    The tests play the quantity that the rig's settings state, across its limits. So attach a
+    model, and never a living cell.
     """
 
     fires = True
-    """Whether the attached cell spikes during a step to 40% of the largest allowed current."""
+    """Whether the attached cell spikes during a step to 40% of the upper limit."""
     tolerance_s = 0.002
     """How far a time may be from what was asked for."""
 
@@ -52,16 +52,16 @@ class RigConformance:
         self._play(rig, [waveform(rig)] * 3)
 
     def test_a_very_short_stimulus_is_played(self, rig: Rig) -> None:
-        self._play(rig, [Stimulus(np.array([current_pA(rig, 0.1)]), interval_s(rig))])
+        self._play(rig, [step(rig, 0.1, 0.001)])
 
     def test_only_spikes_during_the_stimulus_count(self, rig: Rig) -> None:
-        firing = (Segment(current_pA(rig, 0.4), STEP_S), Segment(0.0, STEP_S))
-        prelude = firing if rig.abilities.records_voltage else ()
-        quiet, driven = self._play(
-            rig,
-            [replace(step(rig, -0.2), prelude=prelude), replace(step(rig, 0.4), prelude=prelude)],
-        )
-        assert quiet.count == 0, "a hyperpolarising step cannot give spikes"
+        firing_first = (0.4, STEP_S), (0.0, STEP_S)
+        batch = [after_a_prelude(rig, step(rig, part), *firing_first) for part in (-0.2, 0.4)]
+        quiet, driven = self._play(rig, batch)
+        if rig.settings.quantity.injects_current:
+            assert quiet.count == 0, "a hyperpolarising step cannot give spikes"
+        else:  # a sensory cell may fire by itself
+            assert quiet.count <= driven.count
         assert (driven.count > 0) == self.fires
 
     def test_rests_are_kept_within_and_between_batches(self, rig: Rig) -> None:
@@ -79,7 +79,7 @@ class RigConformance:
     def test_stimuli_are_left_as_they_were(self, rig: Rig) -> None:
         stimulus = waveform(rig)
         self._play(rig, [stimulus])
-        assert np.array_equal(stimulus.samples_pA, waveform(rig).samples_pA)
+        assert np.array_equal(stimulus.samples, waveform(rig).samples)
 
     def test_a_batch_can_be_abandoned(self, rig: Rig) -> None:
         short = step(rig, 0.1, 0.02)
@@ -99,11 +99,11 @@ class RigConformance:
 
     def test_a_rig_that_calls_itself_simulated_repeats_exactly(self, rig: Rig) -> None:
         driver: Any = type(rig)
-        runs = [
-            [_contents(r) for r in self._play(driver(rig.settings, seed=5), [waveform(rig)] * 2)]
-            for _ in range(2 * rig.abilities.simulated)
-        ]
-        assert runs[:1] == runs[1:], "the same seed gave other responses"
+        if rig.abilities.simulated:
+            batch = [waveform(rig)] * 2
+            first, second = (self._play(driver(rig.settings, seed=5), batch) for _ in range(2))
+            same = list(map(_contents, first)) == list(map(_contents, second))
+            assert same, "the same seed gave other responses"
 
     def _play(self, rig: Rig, batch: Sequence[Stimulus]) -> list[Response]:
         """Open the rig, play, and check all that holds for every healthy trial."""
@@ -127,38 +127,14 @@ class RigConformance:
         assert rig.clock.now_s() >= ended_s - self.tolerance_s, "the clock missed a sweep"
 
 
-def current_pA(rig: Rig, fraction: float) -> float:
-    """That fraction of the way from holding to the upper limit, or to the lower if negative."""
-    limits = Limits.of(rig.settings.cell, rig.abilities)
-    low_pA, high_pA = limits.steady_range_pA
-    if fraction < 0:
-        return fraction * (limits.holding_pA - low_pA)
-    return fraction * (high_pA - limits.holding_pA)
-
-
-def interval_s(rig: Rig, wanted_s: float = 0.001) -> float:
-    """The nearest sample interval that the rig can play."""
-    wanted_s = max(wanted_s, rig.abilities.min_sample_interval_s)
-    tick_s = rig.abilities.tick_s
-    return math.ceil(wanted_s / tick_s - 1e-6) * tick_s if tick_s else wanted_s
-
-
-def step(rig: Rig, fraction: float, duration_s: float = STEP_S) -> Stimulus:
-    return Stimulus(np.array([current_pA(rig, fraction)]), interval_s(rig, duration_s))
-
-
-def waveform(rig: Rig) -> Stimulus:
-    """A wave in which every sample differs clearly from its neighbours and from holding."""
-    fractions = np.resize([0.2, 0.6, -0.3, 0.4, 0.8, 0.3], min(60, rig.abilities.max_samples or 60))
-    return Stimulus(np.array([current_pA(rig, f) for f in fractions]), interval_s(rig))
-
-
 def _check_abilities(rig: Rig) -> None:
     abilities = rig.abilities
     assert isinstance(abilities, Abilities)
     assert isinstance(rig.clock, Clock)
-    assert abilities.min_pA < abilities.max_pA
-    assert abilities.min_pA <= rig.settings.cell.holding_pA <= abilities.max_pA
+    limits, quantity = Limits.for_rig(rig.settings, abilities), rig.settings.quantity
+    assert limits.low < limits.high, "the device's range leaves nothing of the rig file's"
+    assert limits.allows(limits.holding), f"the device's range excludes {quantity.resting}"
+    assert (abilities.speaker is not None) == quantity.has_carrier, "only sound has a speaker"
     assert abilities.min_sample_interval_s >= 0
     assert abilities.tick_s is None or abilities.tick_s > 0
     assert min(abilities.trial_overhead_s, abilities.upload_s_per_sample) >= 0
@@ -180,7 +156,8 @@ def _check_response(rig: Rig, stimulus: Stimulus, response: Response) -> None:
         assert voltage.samples_mV.dtype == np.float32
         assert voltage.samples_mV.ndim == 1
         assert np.isfinite(voltage.samples_mV).all()
-        assert np.abs(voltage.samples_mV).max() > 1, "the voltage must be in mV"
+        if rig.abilities.extracellular is None:
+            assert np.abs(voltage.samples_mV).max() > 1, "the voltage must be in mV"
         recorded_s = (len(voltage.samples_mV) + 1) / voltage.rate_hz
         assert recorded_s >= stimulus.sweep_s, "the trace must cover prelude and stimulus"
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from closedloop.arrays import Floats
-from closedloop.calibration.measuring import Bench
+from closedloop.calibration.measuring import SpeakerBench
 from closedloop.errors import InputError, RigError
 from closedloop.rig import Clock
 from closedloop.telegraphs import AmplifierWatch
@@ -15,7 +15,7 @@ from closedloop_nidaq.acquisition import Acquisition
 from closedloop_nidaq.card import Card
 from closedloop_nidaq.command import TAIL_S, Command
 from closedloop_nidaq.messages import explained
-from closedloop_nidaq.player import Player
+from closedloop_nidaq.player import CardPlayer
 from closedloop_nidaq.settings import NidaqSettings, SpikeSettings
 
 # Between two tones, for the last one's echoes to die away in a booth.
@@ -42,12 +42,12 @@ def wired_to_microphone(settings: NidaqSettings) -> NidaqSettings:
 @contextmanager
 def microphone_bench(
     settings: NidaqSettings, watch: AmplifierWatch, clock: Clock
-) -> Iterator[Bench]:
+) -> Iterator[SpeakerBench]:
     """For settings from `wired_to_microphone`, while no other task has the output."""
     assert settings.speaker is not None
     assert settings.microphone is not None
     card, rate_hz = Card(settings), settings.card.rate_hz
-    player = Player(card, watch, clock, settings)
+    player = CardPlayer(card, watch, clock, settings)
 
     def record(volts: Floats) -> Floats:
         silence_V = np.zeros(math.ceil(TAIL_S * rate_hz))
@@ -66,7 +66,7 @@ def microphone_bench(
         with explained():
             card.try_out()
         step_V = card.converter.step_V
-        yield Bench(
+        yield SpeakerBench(
             record=record,
             rate_hz=rate_hz,
             peak_V=min(card.converter.peak_V, settings.speaker.max_output_V) - step_V,

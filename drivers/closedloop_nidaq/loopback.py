@@ -21,7 +21,7 @@ _UNSETTLED_TICKS = 5  # left out around each edge
 _MARGIN_TICKS = 128
 
 
-class Fit(NamedTuple):
+class LoopbackFit(NamedTuple):
     """The straight line from the volts that were sent to those that came back."""
 
     lag: int
@@ -37,7 +37,7 @@ class LoopbackSignals:
     def __init__(self, settings: NidaqSettings, limits: Limits) -> None:
         scale = settings.scale
         reach = scale.values(settings.card.input_range_V) - scale.values(0.0)
-        low, high = limits.steady_range_pA
+        low, high = limits.steady_range
         self._low = max(low - limits.holding, -reach)
         self._high = min(high - limits.holding, reach)
         self._quantity = settings.quantity
@@ -60,7 +60,7 @@ class LoopbackSignals:
         return Stimulus(np.array([step]), duration_s, quantity=self._quantity)
 
 
-def fit(acquisition: Acquisition) -> Fit:
+def fit(acquisition: Acquisition) -> LoopbackFit:
     """For a sweep of random levels."""
     assert acquisition.input_V is not None
     sent_V, input_V = acquisition.command.volts[:-_MARGIN_TICKS], acquisition.input_V
@@ -70,9 +70,9 @@ def fit(acquisition: Acquisition) -> Fit:
     return _line(lag, sent_V[settled], input_V[lag : lag + len(sent_V)][settled])
 
 
-def _line(lag: int, sent_V: Floats, input_V: Floats) -> Fit:
+def _line(lag: int, sent_V: Floats, input_V: Floats) -> LoopbackFit:
     if not np.ptp(sent_V) or not np.ptp(input_V):
-        return Fit(lag, 0.0, 0.0, 0.0, 0.0)
+        return LoopbackFit(lag, 0.0, 0.0, 0.0, 0.0)
     gain, offset_V = np.polyfit(sent_V, input_V, 1)
     noise_V = float(np.std(input_V - gain * sent_V))
-    return Fit(lag, np.corrcoef(sent_V, input_V)[0, 1], gain, offset_V, noise_V)
+    return LoopbackFit(lag, np.corrcoef(sent_V, input_V)[0, 1], gain, offset_V, noise_V)

@@ -24,7 +24,7 @@ MAX_OVERRUNS = 3
 _ARMING_S = 0.05
 
 
-class Player:
+class CardPlayer:
     """The life of a sweep, from the rest before it. Each opening of the rig gets a new one."""
 
     def __init__(

@@ -8,7 +8,7 @@ from typing import Any, Self
 from nidaqmx.errors import DaqError
 
 from closedloop import windows
-from closedloop.calibration.measuring import Bench
+from closedloop.calibration.measuring import SpeakerBench
 from closedloop.detection import Detector
 from closedloop.errors import RigError
 from closedloop.rig import Abilities, Clock, Finding, Limits, Response, Stimulus
@@ -29,7 +29,7 @@ from closedloop_nidaq.diagnostics import diagnose
 from closedloop_nidaq.levels import LevelReader
 from closedloop_nidaq.listening import microphone_bench, wired_to_microphone
 from closedloop_nidaq.messages import explained
-from closedloop_nidaq.player import Player
+from closedloop_nidaq.player import CardPlayer
 from closedloop_nidaq.selftest import check_card
 from closedloop_nidaq.settings import NidaqSettings
 from closedloop_nidaq.signals import signals_deferred, termination_interrupts
@@ -56,7 +56,7 @@ class NidaqRig:
             amplifier.command_gain_pA_per_V or 0.0,  # without one, there is no telegraph
             amplifier.voltage_gain_mV_per_mV if settings.card.input else None,
         )
-        self._player = Player(self._card, self._watch, self.clock, settings)
+        self._player = CardPlayer(self._card, self._watch, self.clock, settings)
         self._closing: ExitStack | None = None
         self._detector: Detector | None = None
         self._installation = Installation()
@@ -89,7 +89,7 @@ class NidaqRig:
     def __enter__(self) -> Self:
         if self._closing is not None:
             raise RigError("The NI rig is open already. Use one `with rig:` at a time.")
-        self._player = Player(self._card, self._watch, self.clock, self.settings)
+        self._player = CardPlayer(self._card, self._watch, self.clock, self.settings)
         with ExitStack() as closing, explained():
             closing.enter_context(termination_interrupts())
             closing.enter_context(windows.attended())
@@ -131,7 +131,7 @@ class NidaqRig:
             return [*findings, Finding("loopback", "not tested", "Correct the command gain first.")]
         return [*findings, *check_card(self.settings, self._card, self._player, self.clock)]
 
-    def listening(self) -> AbstractContextManager[Bench]:
+    def listening(self) -> AbstractContextManager[SpeakerBench]:
         """The speaker and the microphone, for a calibration. Enter it once the rig is open."""
         return self._listen(wired_to_microphone(self.settings))
 
@@ -139,7 +139,7 @@ class NidaqRig:
         return diagnose(self.settings, self._card, self._watch, self._installation)
 
     @contextmanager
-    def _listen(self, settings: NidaqSettings) -> Iterator[Bench]:
+    def _listen(self, settings: NidaqSettings) -> Iterator[SpeakerBench]:
         self._require_open()
         self._refuse_simulated()
         self._player.hold_after(None)  # which frees the output

@@ -5,8 +5,8 @@ from closedloop_nidaq.as_volts import as_volts
 from closedloop_nidaq.card import Card
 from closedloop_nidaq.command import abilities_of
 from closedloop_nidaq.devices import simulated_device
-from closedloop_nidaq.loopback import Fit, LoopbackSignals, fit
-from closedloop_nidaq.player import Player
+from closedloop_nidaq.loopback import LoopbackFit, LoopbackSignals, fit
+from closedloop_nidaq.player import CardPlayer
 from closedloop_nidaq.sequences import SHARE, Sequences
 from closedloop_nidaq.settings import CardSettings, NidaqSettings
 
@@ -27,7 +27,9 @@ _LEAST_SPAN_V = 0.1
 _GROUNDS = "Check the cable, the grounds and card.input_mode, then self-calibrate in NI MAX."
 
 
-def check_card(settings: NidaqSettings, card: Card, player: Player, clock: Clock) -> list[Finding]:
+def check_card(
+    settings: NidaqSettings, card: Card, player: CardPlayer, clock: Clock
+) -> list[Finding]:
     if settings.card.input is None:
         remedy = 'The test needs an analog input. Add input = "Dev1/ai0" under [card] for it.'
         return [Finding("loopback", "no input", remedy)]
@@ -44,7 +46,7 @@ def check_card(settings: NidaqSettings, card: Card, player: Player, clock: Clock
     if card.devices["output"].simulated:
         return _try_calls_only(card, sequences)
 
-    def measure(share: float, seed: int) -> Fit:
+    def measure(share: float, seed: int) -> LoopbackFit:
         player.hold_after(None)  # fresh tasks, so that this relies on none of the sequences
         return fit(sequences.record(signals.random_levels(share, seed)))
 
@@ -70,7 +72,7 @@ def _try_calls_only(card: Card, sequences: Sequences) -> list[Finding]:
     ]
 
 
-def _is_cable(probe: Fit) -> bool:
+def _is_cable(probe: LoopbackFit) -> bool:
     return (
         probe.correlation > _CABLE_CORRELATION
         and abs(probe.gain - 1) < _CABLE_GAIN_ERROR
@@ -78,7 +80,7 @@ def _is_cable(probe: Fit) -> bool:
     )
 
 
-def _accuracy(line: Fit, card: CardSettings) -> list[Finding]:
+def _accuracy(line: LoopbackFit, card: CardSettings) -> list[Finding]:
     samples = "sample" if line.lag == 1 else "samples"
     return [
         _finding(

@@ -17,7 +17,7 @@ from closedloop_nidaq.command import TAIL_S, Command, make_command
 from closedloop_nidaq.levels import LevelReader
 from closedloop_nidaq.loopback import USUAL_LEVELS, LoopbackSignals, fit
 from closedloop_nidaq.messages import explained
-from closedloop_nidaq.player import Player
+from closedloop_nidaq.player import CardPlayer
 from closedloop_nidaq.settings import NidaqSettings
 
 SHARE = 0.5
@@ -52,7 +52,7 @@ class Sequences:
         self,
         settings: NidaqSettings,
         card: Card,
-        player: Player,
+        player: CardPlayer,
         clock: Clock,
         signals: LoopbackSignals,
         quantity: Quantity,

@@ -8,9 +8,9 @@ from closedloop.errors import RigError
 from closedloop.rig import Clock
 from closedloop_serial.dac import Dac
 from closedloop_serial.link import Link
-from closedloop_serial.messages import CODE, CONFIGURE, INDEX, MAX_CHUNK_SAMPLES, Codes, Kind
+from closedloop_serial.messages import CODE, CONFIGURE, INDEX, MAX_CHUNK_SAMPLES, Codes, RequestKind
 from closedloop_serial.settings import SerialSettings
-from closedloop_serial.trial import Trial
+from closedloop_serial.trial import BoardTrial
 
 
 class Readback(NamedTuple):
@@ -42,17 +42,17 @@ class Board:
         holding = min(max(dac.holding - round(surplus_pA / dac.step), dac.lowest), dac.highest)
         self._loaded = None
         self.link.request(
-            Kind.CONFIGURE, CONFIGURE.pack(holding, dac.lowest, dac.highest, watchdog_ms)
+            RequestKind.CONFIGURE, CONFIGURE.pack(holding, dac.lowest, dac.highest, watchdog_ms)
         )
         self.excess_gain = excess_gain
 
-    def prepare(self, codes: Codes, interval_us: int) -> Trial:
+    def prepare(self, codes: Codes, interval_us: int) -> BoardTrial:
         """A trial of these codes that is ready to start."""
-        return Trial(
+        return BoardTrial(
             self.link, self.settings, self.clock, self.load(codes), len(codes), interval_us
         )
 
-    def prepare_level(self, code: int, duration_s: float) -> Trial:
+    def prepare_level(self, code: int, duration_s: float) -> BoardTrial:
         return self.prepare(np.array([code], np.uint16), round(1e6 * duration_s))
 
     def load(self, codes: Codes) -> int:
@@ -62,12 +62,12 @@ class Board:
             chunk = min(self.hello.chunk_samples, MAX_CHUNK_SAMPLES)
             for offset in range(0, len(codes), chunk):
                 samples = codes[offset : offset + chunk].astype("<u2").tobytes()
-                self.link.request(Kind.UPLOAD, INDEX.pack(offset) + samples)
+                self.link.request(RequestKind.UPLOAD, INDEX.pack(offset) + samples)
             self._loaded = codes
         return self._waveform
 
     def measure(self) -> Readback:
-        payload = self.link.request(Kind.MEASURE)
+        payload = self.link.request(RequestKind.MEASURE)
         if len(payload) < CODE.size:
             raise self.link.wrong_firmware("its measurement is too short")
         has_reference = len(payload) >= 2 * CODE.size

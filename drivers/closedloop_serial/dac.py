@@ -72,7 +72,7 @@ class Dac:
 
     @property
     def _steady_levels(self) -> tuple[float, float]:
-        return self._limits.steady_range_pA
+        return self._limits.steady_range
 
     def _steady_code(self, level: float) -> int:
         return int(self._rounded(np.array([level]))[0])

@@ -8,7 +8,16 @@ from closedloop.rig.diagnostics import CallLog
 from closedloop_serial import frames
 from closedloop_serial.line import Line
 from closedloop_serial.line_timing import LineTiming
-from closedloop_serial.messages import HEADER, HELLO, NUMBERS, REPLY, VERSION, Hello, Kind, Result
+from closedloop_serial.messages import (
+    HEADER,
+    HELLO,
+    NUMBERS,
+    REPLY,
+    VERSION,
+    Hello,
+    RequestKind,
+    Result,
+)
 from closedloop_serial.settings import SerialSettings
 from closedloop_serial.strangers import FLASH, explain_no_handshake, printable
 
@@ -21,7 +30,7 @@ _ATTEMPTS_PER_DISMISSAL = 3
 # What a USB bridge has kept from before the port was opened comes well within this time. A Mega
 # that the opening has reset says nothing for much longer.
 _LEFTOVERS_S = 0.05
-_ANNOUNCEMENT = HEADER.pack(Kind.HELLO | REPLY, 0)
+_ANNOUNCEMENT = HEADER.pack(RequestKind.HELLO | REPLY, 0)
 
 
 class BoardRestarted(RigError):
@@ -50,13 +59,13 @@ class Link:
         """The device's abilities and name."""
         self._await_boot()
         # A number by chance, so that nothing left from an earlier session passes for the reply.
-        request = HEADER.pack(Kind.HELLO, 1 + secrets.randbelow(NUMBERS - 1))
-        with self._calls.record(Kind.HELLO.name) as remarks:
+        request = HEADER.pack(RequestKind.HELLO, 1 + secrets.randbelow(NUMBERS - 1))
+        with self._calls.record(RequestKind.HELLO.name) as remarks:
             reply = self._exchange(request, remarks)
             if reply is None:
                 baud, answers = self._settings.baud, self.bootloader_answers
                 raise RigError(explain_no_handshake(self.line, request, baud, answers))
-            payload = self._accepted(Kind.HELLO, reply)
+            payload = self._accepted(RequestKind.HELLO, reply)
         if payload and payload[0] != VERSION:
             raise RigError(
                 f"The firmware on {self.line.name} speaks protocol version {payload[0]}, and this "
@@ -68,7 +77,7 @@ class Link:
         self.number, self.resent = hello.last_number, 0
         return hello, printable(payload[HELLO.size :])
 
-    def request(self, kind: Kind, payload: bytes = b"") -> bytes:
+    def request(self, kind: RequestKind, payload: bytes = b"") -> bytes:
         """Have the device act once, and give the payload of its reply."""
         self.number = self.next_number
         with self._calls.record(kind.name) as remarks:
@@ -114,7 +123,7 @@ class Link:
             self.bootloader_answers += 1
             remarks.append("the bootloader answered")
 
-    def _accepted(self, kind: Kind, reply: bytes) -> bytes:
+    def _accepted(self, kind: RequestKind, reply: bytes) -> bytes:
         if reply[0] == Result.NOT_CONFIGURED:
             raise BoardRestarted(
                 f"The device on {self.line.name} restarted. {self._time_out_of_control()} "

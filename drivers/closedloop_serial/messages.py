@@ -35,7 +35,7 @@ SPIKE_OVERFLOW = 1
 LATE_SAMPLE = 2
 
 
-class Kind(IntEnum):
+class RequestKind(IntEnum):
     """What a request asks for."""
 
     HELLO = 1

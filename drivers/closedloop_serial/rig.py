@@ -17,10 +17,10 @@ from closedloop_serial.board import Board
 from closedloop_serial.line import Line
 from closedloop_serial.line_timing import LineTiming
 from closedloop_serial.link import Link
-from closedloop_serial.messages import MAX_DURATION_US, Kind
+from closedloop_serial.messages import MAX_DURATION_US, RequestKind
 from closedloop_serial.selftest import run_selftest
 from closedloop_serial.settings import SerialSettings
-from closedloop_serial.trial import Trial
+from closedloop_serial.trial import BoardTrial
 
 # Forgives the rounding of a sample interval that was given in other units.
 _INTERVAL_SLACK_US = 0.01
@@ -75,7 +75,7 @@ class SerialRig:
         board, self._board = self._board, None
         with self._cleanup, suppress(RigError):
             if board is not None and self._may_be_playing:
-                board.link.request(Kind.ABORT)
+                board.link.request(RequestKind.ABORT)
 
     def check_ready(self) -> AmplifierReading | None:
         """Refuse an amplifier whose telegraph contradicts the rig file."""
@@ -154,7 +154,7 @@ class SerialRig:
             raise RigError("The rig is not open. Play inside `with rig:`.")
         return self._board
 
-    def _break_off(self, trial: Trial, error: BaseException) -> None:
+    def _break_off(self, trial: BoardTrial, error: BaseException) -> None:
         # Neither a dead line nor a second Ctrl-C may lose the trial. The watchdog then ends it.
         with suppress(KeyboardInterrupt):
             with suppress(RigError):

@@ -16,7 +16,7 @@ from closedloop_serial.messages import (
     SPIKE_OVERFLOW,
     SPIKE_TIME,
     STATUS,
-    Kind,
+    RequestKind,
     State,
     Status,
 )
@@ -36,7 +36,7 @@ class Poll(NamedTuple):
     status: Status
 
 
-class Trial:
+class BoardTrial:
     """One playing of a loaded waveform. It checks all that the device says of it."""
 
     def __init__(
@@ -61,14 +61,16 @@ class Trial:
 
     def start(self) -> Poll:
         self.may_have_begun, self._earliest_onset_s = True, self._clock.now_s()
-        reply = self._link.request(Kind.PLAY, self._play)
+        reply = self._link.request(RequestKind.PLAY, self._play)
         self._acknowledged = True
         return self._take(reply, self._earliest_onset_s)
 
     def poll(self) -> Poll:
         """Collect spikes. This also tells the device's watchdog that the host is alive."""
         asked_s = self._clock.now_s()
-        return self._take(self._link.request(Kind.STATUS, INDEX.pack(len(self.edges_us))), asked_s)
+        return self._take(
+            self._link.request(RequestKind.STATUS, INDEX.pack(len(self.edges_us))), asked_s
+        )
 
     def follow(self, poll: Poll, between_polls: Callable[[], None] = lambda: None) -> None:
         """Return when the output is at holding and all spikes are in."""
@@ -93,7 +95,7 @@ class Trial:
     def abort(self) -> None:
         """Go to holding. A PLAY still on its way cannot act after this, as its number is lower."""
         asked_s = self._clock.now_s()
-        payload = self._link.request(Kind.ABORT)
+        payload = self._link.request(RequestKind.ABORT)
         status = self._status(payload)
         if not self._acknowledged and (status.trial != self._number or status.state == State.IDLE):
             self.may_have_begun = False

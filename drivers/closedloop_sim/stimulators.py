@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt, sosfreqz
 
 from closedloop.arrays import Floats
-from closedloop.calibration.curve import Curve
+from closedloop.calibration.measured_table import MeasuredTable
 from closedloop.quantities import LIGHT
 from closedloop.quantities.carrier import SAMPLES_A_CYCLE
 from closedloop.quantities.sound import level_dB
@@ -49,11 +49,11 @@ class Loudspeaker:
         return self._Pa_per_V * np.abs(response)
 
 
-def speaker_table(rate_hz: float) -> Curve:
+def speaker_table(rate_hz: float) -> MeasuredTable:
     """The true response at the usual gain, for a rig file that names no calibration."""
     frequencies_hz = np.geomspace(_FIRST_ROW_HZ, rate_hz / SAMPLES_A_CYCLE, _ROWS).round(1)
     levels = level_dB(Loudspeaker(rate_hz).Pa_per_V(frequencies_hz)).round(2)
-    return Curve(tuple(frequencies_hz.tolist()), tuple(levels.tolist()))
+    return MeasuredTable(tuple(frequencies_hz.tolist()), tuple(levels.tolist()))
 
 
 def _peak(frequency_hz: float, gain_dB: float, sharpness: float, rate_hz: float) -> Floats:

@@ -3,6 +3,8 @@ import pytest
 from closedloop.rig import load_rig
 from closedloop.testing import RigConformance
 
+VOLTS_RIG = {"driver": "sim", "model": {"kind": "glif"}, "volts": {"min": "-0.5 V", "max": "2 V"}}
+
 
 class TestWangBuzsaki(RigConformance):
     @pytest.fixture(params=[False, True], ids=["spikes", "voltage"])
@@ -23,3 +25,11 @@ class TestPassive(RigConformance):
     @pytest.fixture
     def rig(self):
         return load_rig({"driver": "sim", "model": {"kind": "passive"}})
+
+
+class TestOtherQuantities(RigConformance):
+    @pytest.fixture(
+        params=["sim-auditory", "sim-visual", VOLTS_RIG], ids=["sound", "light", "volts"]
+    )
+    def rig(self, request):
+        return load_rig(request.param)

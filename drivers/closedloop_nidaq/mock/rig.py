@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, Self
 
-from closedloop.calibration.measuring import Bench
+from closedloop.calibration.measuring import SpeakerBench
 from closedloop.rig import Clock, Finding, Stimulus, VirtualClock
 from closedloop.telegraphs.mock import MockCommander
 from closedloop.windows.api import Api
@@ -67,7 +67,7 @@ class MockNidaqRig(NidaqRig):
             self.card.load = load
 
     @contextmanager
-    def _listen(self, settings: NidaqSettings) -> Iterator[Bench]:
+    def _listen(self, settings: NidaqSettings) -> Iterator[SpeakerBench]:
         """Puts the microphone in the cell's place meanwhile."""
         load, self.card.load = self.card.load, Microphone(self.settings)
         try:

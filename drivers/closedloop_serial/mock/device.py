@@ -7,7 +7,16 @@ import numpy as np
 
 from closedloop.arrays import Ints
 from closedloop_serial import frames, messages
-from closedloop_serial.messages import HEADER, INDEX, NUMBERS, REPLY, Codes, Kind, Result, State
+from closedloop_serial.messages import (
+    HEADER,
+    INDEX,
+    NUMBERS,
+    REPLY,
+    Codes,
+    RequestKind,
+    Result,
+    State,
+)
 from closedloop_serial.mock.playback import SPIKE_CAPACITY, Playback
 from closedloop_serial.settings import DeviceSettings
 
@@ -66,7 +75,7 @@ class MockDevice:
             self.holds.append((time_s, self._holding))
 
     def announcement(self) -> bytes:
-        return self._reply(Kind.HELLO, 0, Result.OK)
+        return self._reply(RequestKind.HELLO, 0, Result.OK)
 
     def receive(self, data: bytes, time_s: float) -> bytes:
         self.advance(time_s)
@@ -76,7 +85,7 @@ class MockDevice:
         if len(body) < HEADER.size or body[0] & REPLY:
             return b""
         kind, number = HEADER.unpack_from(body)
-        if kind == Kind.HELLO:
+        if kind == RequestKind.HELLO:
             return self._reply(kind, number, Result.OK)
         if 0 < (number - self._last[1]) % NUMBERS < NUMBERS // 2:
             self._last = kind, number
@@ -87,22 +96,22 @@ class MockDevice:
         return self._reply(kind, number, self._last_result)
 
     def _act(self, kind: int, number: int, payload: bytes) -> Result:
-        if not Kind.CONFIGURE <= kind <= Kind.MEASURE:
+        if not RequestKind.CONFIGURE <= kind <= RequestKind.MEASURE:
             return Result.UNKNOWN_KIND
-        if kind == Kind.CONFIGURE:
+        if kind == RequestKind.CONFIGURE:
             return self._configure(payload)
-        if kind == Kind.MEASURE and self.firmware != "1.0":
+        if kind == RequestKind.MEASURE and self.firmware != "1.0":
             return Result.OK
         if not self._configured:
             return Result.NOT_CONFIGURED
         match kind:
-            case Kind.UPLOAD:
+            case RequestKind.UPLOAD:
                 return self._upload(number, payload)
-            case Kind.PLAY:
+            case RequestKind.PLAY:
                 return self._play(number, payload)
-            case Kind.STATUS:
+            case RequestKind.STATUS:
                 return self._release(payload)
-            case Kind.ABORT if self._trial is not None:
+            case RequestKind.ABORT if self._trial is not None:
                 self._trial.abort()
         return Result.OK
 
@@ -179,7 +188,7 @@ class MockDevice:
 
     def _report(self, kind: int) -> bytes:
         match kind:
-            case Kind.HELLO:
+            case RequestKind.HELLO:
                 hello = messages.Hello(
                     version=self.version,
                     last_number=self._last[1],
@@ -190,9 +199,9 @@ class MockDevice:
                     spike_capacity=SPIKE_CAPACITY,
                 )
                 return messages.HELLO.pack(*hello) + f"mock device {self.firmware}".encode()
-            case Kind.PLAY | Kind.STATUS | Kind.ABORT:
+            case RequestKind.PLAY | RequestKind.STATUS | RequestKind.ABORT:
                 return self._trial.status() if self._trial else bytes(messages.STATUS.size)
-            case Kind.MEASURE:
+            case RequestKind.MEASURE:
                 return self._measurement()
         return b""
 

@@ -53,7 +53,7 @@ class MockPort:
         if code := _OPEN_ERRORS.get(at_open):
             raise SerialException(code, f"could not open port: {os.strerror(code)}")
         self._foreign_reply = _FOREIGN_REPLIES.get(at_open)
-        device.version = VERSION + (at_open == "newer firmware")
+        device.version = VERSION + 1 if at_open == "newer firmware" else VERSION
         self._bootloader = MockBootloader(has_sketch=at_open != "blank board")
         if at_open == "old announcement":
             self._send(device.announcement(), clock.now_s(), settings.baud)

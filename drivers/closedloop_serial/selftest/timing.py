@@ -8,7 +8,7 @@ from closedloop.quantities import Quantity
 from closedloop.rig import Finding
 from closedloop_serial.board import Board
 from closedloop_serial.line_timing import LineTiming
-from closedloop_serial.messages import Kind, State
+from closedloop_serial.messages import RequestKind, State
 from closedloop_serial.trial import Poll
 
 # Enough for a median, in a fifth of a second.
@@ -28,7 +28,7 @@ def round_trips(board: Board) -> Finding:
     resent_before = link.resent
     for _ in range(_PINGS):
         asked_s = clock.now_s()
-        link.request(Kind.ABORT)
+        link.request(RequestKind.ABORT)
         trips_s.append(clock.now_s() - asked_s)
     resent = link.resent - resent_before
     return Finding(

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.sensory_rigs import level_errors_dB
-from closedloop.calibration.measuring import Bench, measure_speaker
+from closedloop.calibration.measuring import SpeakerBench, measure_speaker
 from closedloop.calibration.tones import hear
 from closedloop.errors import RigError
 from closedloop.rig import Carrier, load_rig
@@ -123,7 +123,7 @@ def test_it_begins_softly_and_stops_climbing_if_the_microphone_fails():
         return heard_V + noise.normal(0, 3e-4, len(sent_V))
 
     with pytest.raises(RigError, match=r"a step of 10\.0 dB raised the level -"):
-        measure_speaker(Bench(record=record, rate_hz=1e5, **CARD), 1e3, 2e3, 90, 100)
+        measure_speaker(SpeakerBench(record=record, rate_hz=1e5, **CARD), 1e3, 2e3, 90, 100)
     assert np.array(peaks_V) / np.sqrt(2) == pytest.approx([0.00316, 0.01, 0.0316], rel=0.01)
 
 
@@ -135,7 +135,7 @@ def test_noise_and_rounding_never_pass_for_distortion(seeds):
         return 0.1 * STEP_V * np.rint(sent_V / STEP_V) + noise.normal(0, 3e-4, len(sent_V))
 
     for _ in range(seeds):
-        found = measure_speaker(Bench(record=record, rate_hz=2e4, **CARD), 1e3, 5e3, 85, 95)
+        found = measure_speaker(SpeakerBench(record=record, rate_hz=2e4, **CARD), 1e3, 5e3, 85, 95)
         assert np.array(found.table.outputs) == pytest.approx(93.98, abs=0.05)
 
 

@@ -9,7 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from closedloop_serial import frames
-from closedloop_serial.messages import CONFIGURE, HEADER, HELLO, INDEX, NUMBERS, PLAY, REPLY, Kind
+from closedloop_serial.messages import (
+    CONFIGURE,
+    HEADER,
+    HELLO,
+    INDEX,
+    NUMBERS,
+    PLAY,
+    REPLY,
+    RequestKind,
+)
 from closedloop_serial.mock.device import MockDevice
 from closedloop_serial.settings import DeviceSettings
 from tests.drivers.serial.emulation import HERE, SKETCH, compile_with
@@ -44,22 +53,22 @@ def requests(seed: int, count: int) -> Iterator[bytes]:
         )
         kind = usually(chance.choice([1, 2, 3, 3, 3, 3, 4, 4, 5, 6, 6, 7]), 0, 8, 127, 128, 132)
         payload = b""
-        if kind == Kind.CONFIGURE:
+        if kind == RequestKind.CONFIGURE:
             limits = usually(2000, 0, 4096), usually(100, 0, 2001), usually(4000, 4095, 4096)
             payload, loaded = CONFIGURE.pack(*limits, usually(60_000, 0)), 0
-        elif kind == Kind.UPLOAD:
+        elif kind == RequestKind.UPLOAD:
             offset = usually(loaded, 0, 0, loaded + 1, 4096, 65_536 + loaded, -1)
             codes = [chance.randint(100, 4000) for _ in range(chance.choice([1, 2, 119, 120]))]
             codes[-1] = usually(codes[-1], 99, 100, 4000, 4001, 4096 + 2000, 65_535)
             payload = INDEX.pack(offset) + np.array(codes, "<u2").tobytes()
             if offset in (0, loaded):
                 waveform, loaded = waveform if offset else number, offset + len(codes)
-        elif kind == Kind.PLAY:
+        elif kind == RequestKind.PLAY:
             longest_us = 4_000_000_000 // max(loaded, 1)
             interval_us = usually(longest_us, 0, 99, longest_us + 1, -1)
             samples = usually(loaded, 0, loaded + 1, 65_536 + loaded)
             payload = PLAY.pack(usually(waveform, 0, number), samples, interval_us)
-        elif kind == Kind.STATUS:
+        elif kind == RequestKind.STATUS:
             payload = INDEX.pack(usually(0, 1, -1))
         body = HEADER.pack(kind, number) + payload + b"\x01"
         yield body[: usually(len(body) - 1, len(body), len(body) - 2, 4, 1)]
@@ -95,7 +104,7 @@ def replies(data: bytes) -> list[bytes]:
     bodies = frames.FrameReader().feed(data)
     assert len(bodies) == data.count(0) // 2
     named = HEADER.size + 1 + HELLO.size
-    return [body[:named] if body[0] == Kind.HELLO | REPLY else body for body in bodies]
+    return [body[:named] if body[0] == RequestKind.HELLO | REPLY else body for body in bodies]
 
 
 def compare_with_native(native: Path, stream: bytes) -> list[bytes]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from closedloop.rig import Stimulus, load_rig
 from closedloop_serial.link import Link
-from closedloop_serial.messages import Kind
+from closedloop_serial.messages import RequestKind
 
 
 def mock_rig(seed=0, **settings):
@@ -20,7 +20,7 @@ def noise(samples, seed=0, interval_s=250e-6):
     return Stimulus(2.0 * np.random.default_rng(seed).integers(-500, 1001, samples), interval_s)
 
 
-def before_request(monkeypatch, action, kind=Kind.STATUS):
+def before_request(monkeypatch, action, kind=RequestKind.STATUS):
     """Call `action` once, as the driver is about to make its next request of that kind."""
     request, pending = Link.request, [action]
 

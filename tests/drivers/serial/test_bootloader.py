@@ -11,7 +11,7 @@ from closedloop.errors import RigError
 from closedloop.rig import attached_response
 from closedloop_serial import bootloader, frames
 from closedloop_serial.line import Line
-from closedloop_serial.messages import HEADER, HELLO, REPLY, Kind
+from closedloop_serial.messages import HEADER, HELLO, REPLY, RequestKind
 from closedloop_serial.mock import bootloader as mock_bootloader
 from tests.drivers.serial.emulation import ZERO_CODE, play_and_compare
 from tests.drivers.serial.helpers import before_request, mock_rig, noise, step
@@ -80,7 +80,7 @@ def test_the_mocks_bootloader_keeps_the_real_ones_times(emulator):
         port.write(data)
         return away_from_holding_s(emulator)
 
-    poll = frames.encode(HEADER.pack(Kind.STATUS, 9) + bytes(4))
+    poll = frames.encode(HEADER.pack(RequestKind.STATUS, 9) + bytes(4))
     assert boot_s() == pytest.approx(mock_bootloader.SILENT_BOOT_S, abs=0.01)
     assert boot_s(data=poll) == pytest.approx(0.2 + mock_bootloader.PROGRAMMER_TIMEOUT_S, abs=0.1)
     leaving_s = boot_s(bootloader.BAUD, bootloader.LEAVE) - 0.2
@@ -96,7 +96,7 @@ def test_the_mocks_bootloader_keeps_the_real_ones_times(emulator):
 def test_what_is_left_in_the_bridge_is_not_taken_for_the_boot(emulator, late_s):
     hello = b"\0" + HELLO.pack(1, 2**31 + 5, 4095, 4096, 120, 100, 256)
     for number in (0, 1):
-        old = frames.encode(HEADER.pack(Kind.HELLO | REPLY, number) + hello)
+        old = frames.encode(HEADER.pack(RequestKind.HELLO | REPLY, number) + hello)
         emulator.after(late_s + 0.001 * number, lambda old=old: emulator.deliver(old))
     with emulator.rig() as rig:
         assert emulator.now_s() < 1

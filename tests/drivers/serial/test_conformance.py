@@ -43,6 +43,22 @@ class TestMockOnANoisyLine(TestMock):
         return mock_rig(mock={"drop": 1e-3, "flip": 1e-3, "repeat": 1e-3})
 
 
+class TestMockWithLight(TestMock):
+    @pytest.fixture
+    def rig(self):
+        # Up to here, the mock's LED gives no more than the line between two rows of its table.
+        limits = {"max": "0.45 mW/mm^2", "max_mean": "0.4 mW/mm^2"}
+        return mock_rig(model={"kind": "visual-neuron"}, light=limits)
+
+
+@pytest.mark.slow
+class TestMockWithVolts(TestMock):
+    @pytest.fixture
+    def rig(self):
+        volts = {"min": "-0.5 V", "max": "2 V", "holding": "0.1 V"}
+        return mock_rig(model={"kind": "regular-spiking"}, volts=volts)
+
+
 @pytest.mark.slow
 class TestEmulatedFirmware(SerialConformance):
     @pytest.fixture

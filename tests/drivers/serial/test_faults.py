@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from closedloop.errors import RigError
 from closedloop.rig import attached_response
 from closedloop_serial.link import Link
-from closedloop_serial.messages import STATUS, Kind, State, Status
+from closedloop_serial.messages import STATUS, RequestKind, State, Status
 from closedloop_serial.mock.playback import Playback
 from closedloop_serial.mock.port import MockPort
 from closedloop_serial.mock.settings import MockSettings
@@ -108,7 +108,7 @@ def test_ctrl_c_at_any_call_loses_no_trial_and_invents_none(monkeypatch, call):
 def test_a_second_ctrl_c_still_hands_the_trial_over(monkeypatch):
     with mock_rig() as rig:
         before_request(monkeypatch, raising(KeyboardInterrupt()))
-        before_request(monkeypatch, raising(KeyboardInterrupt()), Kind.ABORT)
+        before_request(monkeypatch, raising(KeyboardInterrupt()), RequestKind.ABORT)
         (response,), _ = record(rig, [step(800, 5)])
     assert response.flags == ("cut short",)
     assert rig._device.trials[0].state == State.ABORTED
@@ -189,7 +189,7 @@ def test_request_numbers_wrap_around(monkeypatch):
     def near_the_end(link):
         hello = handshake(link)
         for link.number in (2**31 - 2, 2**32 - 4):
-            link.request(Kind.CONFIGURE, bytes([0, 8, 0, 0, 255, 15, 255, 0]))
+            link.request(RequestKind.CONFIGURE, bytes([0, 8, 0, 0, 255, 15, 255, 0]))
         return hello
 
     monkeypatch.setattr(Link, "handshake", near_the_end)

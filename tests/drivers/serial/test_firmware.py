@@ -9,7 +9,7 @@ import serial
 from closedloop.errors import RigError
 from closedloop.rig import attached_response
 from closedloop_serial import frames
-from closedloop_serial.messages import HEADER, INDEX, REPLY, Kind
+from closedloop_serial.messages import HEADER, INDEX, REPLY, RequestKind
 from tests.drivers.serial import fuzzing
 from tests.drivers.serial.emulation import ZERO_CODE, play_and_compare
 from tests.drivers.serial.helpers import before_request, noise, step
@@ -113,7 +113,9 @@ def test_the_firmware_enforces_the_limits_itself(emulator):
     with emulator.rig() as rig:
         for code in (ZERO_CODE - 1001, ZERO_CODE + 2001, 4096 + ZERO_CODE):
             with pytest.raises(RigError, match="OUTSIDE_LIMITS"):
-                rig._board.link.request(Kind.UPLOAD, INDEX.pack(0) + code.to_bytes(2, "little"))
+                rig._board.link.request(
+                    RequestKind.UPLOAD, INDEX.pack(0) + code.to_bytes(2, "little")
+                )
     assert codes(emulator) == [ZERO_CODE]
 
 
@@ -149,11 +151,11 @@ def test_damaged_and_repeated_frames_play_each_stimulus_once(terminal_emulator, 
 
 def test_firmware_and_mock_answer_random_requests_alike(terminal_emulator):
     terminal_emulator.command("train 0")
-    device, end = fuzzing.quiet_device(), HEADER.pack(Kind.HELLO, 77_777)
+    device, end = fuzzing.quiet_device(), HEADER.pack(RequestKind.HELLO, 77_777)
 
     def timeless(bodies):
-        timed = {kind | REPLY for kind in (Kind.PLAY, Kind.STATUS, Kind.ABORT)}
-        bodies = [body[:6] if body[0] == Kind.MEASURE | REPLY else body for body in bodies]
+        timed = {kind | REPLY for kind in (RequestKind.PLAY, RequestKind.STATUS, RequestKind.ABORT)}
+        bodies = [body[:6] if body[0] == RequestKind.MEASURE | REPLY else body for body in bodies]
         return [body[:12] + body[16:] if body[0] in timed else body for body in bodies]
 
     with serial.Serial(terminal_emulator.port, 500_000, timeout=60) as port:

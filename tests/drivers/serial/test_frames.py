@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from closedloop_serial import frames
-from closedloop_serial.messages import CONFIGURE, HEADER, INDEX, Kind, Result
+from closedloop_serial.messages import CONFIGURE, HEADER, INDEX, RequestKind, Result
 from tests.drivers.serial import fuzzing
 
 bodies = st.binary(min_size=1, max_size=frames.MAX_BODY)
@@ -68,15 +68,15 @@ def test_firmware_and_mock_answer_damaged_streams_alike(native):
 
 
 def test_an_upload_cannot_run_past_the_end_of_memory(native):
-    bodies = [HEADER.pack(Kind.CONFIGURE, 1) + CONFIGURE.pack(0, 0, 4095, 500)]
+    bodies = [HEADER.pack(RequestKind.CONFIGURE, 1) + CONFIGURE.pack(0, 0, 4095, 500)]
     for offset, count in [*((64 * i, 64) for i in range(63)), (4032, 65), (4032, 64), (4096, 1)]:
         codes = np.full(count, 4095, "<u2").tobytes()
-        bodies.append(HEADER.pack(Kind.UPLOAD, len(bodies) + 1) + INDEX.pack(offset) + codes)
+        bodies.append(HEADER.pack(RequestKind.UPLOAD, len(bodies) + 1) + INDEX.pack(offset) + codes)
     replies = fuzzing.compare_with_native(native, b"".join(map(frames.encode, bodies)))
     assert [r[HEADER.size] for r in replies[-3:]] == [Result.TOO_LONG, Result.OK, Result.TOO_LONG]
 
 
-HELLO = HEADER.pack(Kind.HELLO, 1)
+HELLO = HEADER.pack(RequestKind.HELLO, 1)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ MAX_ROWS = 4096
 
 
 @dataclass(frozen=True)
-class Curve:
+class MeasuredTable:
     """Two or more rows, in the order of their inputs."""
 
     inputs: tuple[float, ...]
@@ -30,7 +30,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Rows:
-    """Marks a `Curve` that people write with units: `Annotated[Curve, Rows("V", "mW/mm^2")]`."""
+    """Marks a table that people write with units: `Annotated[MeasuredTable, Rows("V", "Pa")]`."""
 
     input_unit: str
     output_unit: str
@@ -39,14 +39,14 @@ class Rows:
         write = core_schema.plain_serializer_function_ser_schema(self.write)
         return core_schema.no_info_plain_validator_function(self.read, serialization=write)
 
-    def write(self, curve: Curve) -> dict[str, str]:
+    def write(self, table: MeasuredTable) -> dict[str, str]:
         return {
             f"{given!r} {self.input_unit}": f"{measured!r} {self.output_unit}"
-            for given, measured in zip(curve.inputs, curve.outputs, strict=True)
+            for given, measured in zip(table.inputs, table.outputs, strict=True)
         }
 
-    def read(self, table: object) -> Curve:
-        if isinstance(table, Curve):
+    def read(self, table: object) -> MeasuredTable:
+        if isinstance(table, MeasuredTable):
             return table
         if not isinstance(table, Mapping) or not 2 <= len(table) <= MAX_ROWS:
             raise InputError(
@@ -64,4 +64,4 @@ class Rows:
                 raise InputError(f"has two rows for {given:g} {self.input_unit}. Remove one.")
             rows[given] = measured
         inputs = tuple(sorted(rows))
-        return Curve(inputs, tuple(rows[given] for given in inputs))
+        return MeasuredTable(inputs, tuple(rows[given] for given in inputs))
