@@ -14,9 +14,11 @@ from closedloop.reporting.methods import methods
 from closedloop.reporting.notices import user_notes
 from closedloop.reporting.page import draw_plates, render, write_page
 from closedloop.reporting.repeats import validation_view
+from closedloop.results.firing import firing_names
 from closedloop.results.summary_text import table
 from closedloop.results.wording import duration_in_words, short_number
 
+# The kinds of event whose stored names would tell a reader little.
 _EVENTS = {
     "forgiven": "health reference reset",
     "preflight": "test pulses",
@@ -37,9 +39,10 @@ def write(history: History, out: Path | None, figures: str | None = None) -> Pat
 
 def _render(history: History, save: Saver | None) -> str:
     journal, summary = history.journal, history.summary
+    titles = {name: title for name, (title, _) in FIGURES.items()}
+    titles["fi"] = firing_names(history.protocol.unit)[1]
     plates, omitted = draw_plates(
-        [(name, title, partial(drawing, history, name)) for name, (title, _) in FIGURES.items()],
-        save,
+        [(name, title, partial(drawing, history, name)) for name, title in titles.items()], save
     )
     return render(
         "report.html",

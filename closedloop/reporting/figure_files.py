@@ -1,6 +1,9 @@
 """A report's figures as files of their own, with text that a drawing program can edit."""
 
-from collections.abc import Callable
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,7 +46,27 @@ def figure_saver(report: Path, file_format: str | None) -> Saver | None:
                 f"{path}: exists and is not a closedloop figure, so it is not overwritten. "
                 "Move it, or choose another --out."
             )
-        with written_whole(path) as draft:
+        with written_whole(path) as draft, lacking_glyphs() as lacking:
             figure.savefig(draft, format=suffix, metadata=_METADATA[suffix])
+        if lacking and suffix == "pdf":
+            warnings.warn(
+                f"{path} shows boxes for the characters {''.join(sorted(lacking))}, which its "
+                "fonts lack. Use --figures svg, which keeps them.",
+                stacklevel=2,
+            )
 
     return save
+
+
+@contextmanager
+def lacking_glyphs() -> Iterator[set[str]]:
+    """Once it ends, it holds the characters that no font had. matplotlib would warn of each."""
+    lacking: set[str] = set()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        yield lacking
+    for each in caught:
+        if glyph := re.match(r"Glyph (\d+) ", str(each.message)):
+            lacking.add(chr(int(glyph[1])))
+        else:
+            warnings.warn(each.message, stacklevel=1)

@@ -25,11 +25,12 @@ VITALS = {
 }
 # An axis no narrower than this keeps a steady cell from looking restless.
 LEAST_SPANS = {"resting_mV": 10.0, "spike_height_mV": 20.0}
+# More points than this do not show in a curve across one column.
 _MAX_DECISIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class TrialColumns:
     """One entry a trial, indexed by its number."""
 
     time_s: Floats
@@ -68,7 +69,7 @@ class History:
         return [*(d for d in earlier if d.iteration % stride == 0), last]
 
     @cached_property
-    def trials(self) -> Columns:
+    def trials(self) -> TrialColumns:
         numbers, flags = array("d"), dict[str, int]()
         usable = array("q")
         for row in self.journal.trials():
@@ -86,7 +87,7 @@ class History:
         count, batch, stimulus = table[3:6].astype(np.int64)
         vitals = {k: v for k, v in zip(VITALS, table[7:], strict=True) if np.isfinite(v).any()}
         flagged, numbers_usable = table[6] > 0, np.array(usable, np.int64)
-        return Columns(
+        return TrialColumns(
             time_s, mean, sd, count, batch, stimulus, flagged, vitals, flags, numbers_usable
         )
 

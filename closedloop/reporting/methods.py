@@ -1,5 +1,6 @@
 """The methods paragraph, from the settings that the run was recorded with."""
 
+import re
 from collections.abc import Iterator
 from pathlib import PureWindowsPath
 from typing import Any
@@ -8,7 +9,7 @@ from closedloop.reporting.history import History
 from closedloop.reporting.presenters.base import time_in_words
 from closedloop.results.course import before_the_stop, incidents_in_words, rate_of
 from closedloop.results.criterion import criterion_in_methods
-from closedloop.results.firing import firing_names
+from closedloop.results.firing import firing_names, rheobase_in_words
 from closedloop.results.resistance import resistance_in_words
 from closedloop.results.summary_text import describe_ensemble
 from closedloop.results.twin import twin_in_methods
@@ -16,29 +17,23 @@ from closedloop.results.wording import counted, duration_in_words, moments_in_wo
 from closedloop.rig.amplifier import AmplifierReading
 from closedloop.units import parse, pretty
 
+# A hyphen that is the sign of a number.
+_SIGN = re.compile(r"(?<=[ (])-(?=\d)")
+
 
 def methods(history: History) -> str:
-    info = history.journal.info
     if history.imported:
-        sentences = list(_imported(history))
-    elif info.measures and history.summary["validation_trials"]:
-        sentences = [*_rig(history), *_stimuli(history), _measured(history), *_outcome(history)]
+        parts = [_imported, _firing, _software]
+    elif history.journal.info.measures and history.summary["validation_trials"]:
+        parts = [_rig, _stimuli, _measured, _course, _firing, _rate, _software]
     elif not history.summary["trials"]:
-        sentences = [*_rig(history), "No stimulus of the protocol was played", *_outcome(history)]
+        parts = [_rig, _nothing_played, _course, _rate, _software]
+    elif history.protocol.strategy.estimate is None:
+        parts = [_rig, _stimuli, _family, _course, _firing, _rate, _software]
     else:
-        sentences = [*_rig(history), *_stimuli(history), *_search(history), *_outcome(history)]
-    software = ", ".join(
-        f"{name} {info.versions[name.lower()]}"
-        for name in ("Python", "NumPy", "SciPy", "Numba")
-        if name.lower() in info.versions
-    )
-    seed = "" if history.imported else f", with random seed {info.seed}"
-    sentences.append(
-        f"The software was closedloop {info.versions['closedloop']} ({software}){seed}"
-    )
-    return " ".join(
-        sentence if sentence.endswith("?") else f"{sentence}." for sentence in sentences
-    )
+        parts = [_rig, _stimuli, _search, _course, _firing, _rate, _software]
+    sentences = (sentence for part in parts for sentence in part(history))
+    return _SIGN.sub("−", " ".join(s if s.endswith("?") else f"{s}." for s in sentences))
 
 
 def _imported(history: History) -> Iterator[str]:
@@ -52,7 +47,11 @@ def _imported(history: History) -> Iterator[str]:
         "The ensemble that maximises the information between amplitude and count was found with "
         f"the Blahut-Arimoto algorithm ({describe_ensemble(history.summary['ensemble'])})"
     )
-    yield "The information is a plug-in estimate, which few trials bias upward"
+    yield "The information was not corrected for limited sampling, and so is too high"
+
+
+def _nothing_played(history: History) -> Iterator[str]:
+    yield "No stimulus of the protocol was played"
 
 
 def _rig(history: History) -> Iterator[str]:
@@ -64,7 +63,7 @@ def _rig(history: History) -> Iterator[str]:
     if history.course.setups and (reading := history.course.setups[-1].amplifier):
         yield f"The amplifier's telegraph read: {AmplifierReading(**reading).in_words()}"
     if described.detection:
-        yield f"Spikes were {described.detection}".replace(" -", " −")
+        yield f"Spikes were {described.detection}"
     if criterion := history.summary["extracellular"]:
         yield from criterion_in_methods(criterion)
     elif "junction_potential" in cell:
@@ -76,17 +75,14 @@ def _rig(history: History) -> Iterator[str]:
 
 def _stimuli(history: History) -> Iterator[str]:
     protocol = history.protocol
-    text = history.presenter.stimuli().replace(" -", " −")
+    yield f"Stimuli were {history.presenter.stimuli()}"
     if protocol.stimulus.max_rms:
         cap = _amount(str(protocol.stimulus.max_rms))
-        text += f", with the RMS {history.presenter.noun} capped at {cap}"
-    if protocol.trials.rest_s:
-        text += f", with at least {time_in_words(protocol.trials.rest_s)} of rest between trials"
-    yield f"Stimuli were {text}"
+        yield f"The RMS {history.presenter.noun} was capped at {cap}"
     if protocol.carrier_in_words:
         yield f"The carrier was {protocol.carrier_in_words}"
-    if final := history.presenter.final_ensemble(history.decisions[-1].ensemble):
-        yield final.replace(" -", " −")
+    if protocol.trials.rest_s:
+        yield f"Trials were separated by at least {time_in_words(protocol.trials.rest_s)} of rest"
     yield f"The response was {_response(history)}"
 
 
@@ -99,54 +95,79 @@ def _response(history: History) -> str:
     return text + history.presenter.word_span()
 
 
+def _family(history: History) -> Iterator[str]:
+    yield history.protocol.strategy.methods
+    yield f"This took {_effort(history)}"
+
+
+def _measured(history: History) -> Iterator[str]:
+    earlier = PureWindowsPath(history.summary["measures"]["run"]).name  # either kind of slash
+    yield (
+        "There was no search: stimuli were drawn afresh from the ensemble of the earlier run "
+        f'"{earlier}"'
+    )
+    yield from _ensemble(history, "That ensemble")
+
+
 def _search(history: History) -> Iterator[str]:
-    protocol, search = history.protocol, history.protocol.search
+    protocol, summary, search = history.protocol, history.summary, history.protocol.search
     model = "a Gaussian ensemble"
     if search.family:
         model = f"the family {PureWindowsPath(search.family).name}"
     elif search.mixture:
         model += ", or a mixture while γ stayed low,"
-    if history.summary["adapted"] or not protocol.strategy.adapts:
+    if summary["adapted"] or not protocol.strategy.adapts:
         yield protocol.strategy.methods.format(tolerance=search.tolerance, model=model)
     else:
         yield f'The strategy "{search.strategy}" found no ensemble other than its first'
-    if (twin := history.summary["twin"]) and (sentence := twin_in_methods(twin)):
-        yield sentence
-    first = history.decisions[0].ensemble
-    origin = moments_in_words(first["mean"], first["sd"], history.unit, " and")
-    if history.journal.info.warm_start:
-        origin = f"an earlier run's ensemble, with {origin}"
-    elif protocol.strategy.begins_weak and not protocol.first_guess:
-        origin = history.presenter.weak_start or origin
-    stimuli, repeats = protocol.batch_shape
-    order = "shuffled" if history.journal.info.shuffled else "consecutive"
-    times = f"{repeats} times" if repeats > 1 else "once"
-    played = f"{stimuli} stimuli {times} each" if stimuli > 1 else f"1 stimulus {times}"
-    if stimuli > 1 and repeats > 1:
-        played += f" in {order} order"
-    yield f"It began with {origin}, and each iteration played {played}".replace(" -", " −")
-
-
-def _measured(history: History) -> str:
-    summary = history.summary
-    earlier = PureWindowsPath(summary["measures"]["run"]).name  # it reads either kind of slash
-    return (
-        f'There was no search: stimuli were drawn afresh from the ensemble of the earlier run "'
-        f'{earlier}" ({describe_ensemble(summary["ensemble"])})'
-    ).replace(" -", " −")
-
-
-def _outcome(history: History) -> Iterator[str]:
-    summary = history.summary
-    text = (
-        f"The search took {counted(summary['trials'], 'trial')} in "
-        f"{counted(summary['iterations'], 'iteration')} "
-        f"({duration_in_words(summary['stimulus_time_s'])} of stimulus)"
-    )
+    if protocol.strategy.adapts:
+        yield f"The search began with {_origin(history)}"
+    yield f"Each iteration played {_batch(history)}"
+    text = f"{'The search' if protocol.strategy.adapts else 'This'} took {_effort(history)}"
+    if summary["iterations"]:
+        text += f" in {counted(summary['iterations'], 'iteration')}"
     if ended := history.course.of_kind("search ended"):
-        text += f", and ended with: {_cause(ended[-1].text)}"
-    if summary["trials"]:
-        yield text
+        text += f", and ended because {_as_clause(ended[-1].text)}"
+    yield text
+    if summary["twin"] and (sentence := twin_in_methods(summary["twin"])):
+        yield sentence
+    yield from _ensemble(history, "The final ensemble" if summary["adapted"] else "The ensemble")
+
+
+def _origin(history: History) -> str:
+    protocol, first = history.protocol, history.decisions[0].ensemble
+    moments = moments_in_words(first["mean"], first["sd"], history.unit, " and")
+    if history.journal.info.warm_start:
+        return f"an earlier run's ensemble, of {moments}"
+    if protocol.strategy.begins_weak and not protocol.first_guess and history.presenter.weak_start:
+        return history.presenter.weak_start
+    return f"an ensemble of {moments}"
+
+
+def _batch(history: History) -> str:
+    stimuli, repeats = history.protocol.batch_shape
+    if repeats == 1:
+        return "one stimulus" if stimuli == 1 else f"{stimuli} stimuli"
+    if stimuli == 1:
+        return f"one stimulus {repeats} times"
+    order = "shuffled" if history.journal.info.shuffled else "consecutive"
+    return f"{stimuli} stimuli {repeats} times each, in {order} order"
+
+
+def _effort(history: History) -> str:
+    trials, time_s = history.summary["trials"], history.summary["stimulus_time_s"]
+    return f"{counted(trials, 'trial')} ({duration_in_words(time_s)} of stimulus)"
+
+
+def _ensemble(history: History, subject: str) -> Iterator[str]:
+    stored = history.decisions[-1].ensemble
+    yield f"{subject} had {moments_in_words(stored['mean'], stored['sd'], history.unit, ' and')}"
+    if more := history.presenter.final_ensemble(stored):
+        yield more
+
+
+def _course(history: History) -> Iterator[str]:
+    summary = history.summary
     yield from incidents_in_words(summary)
     if summary["paused_s"]:
         paused = duration_in_words(summary["paused_s"])
@@ -154,35 +175,65 @@ def _outcome(history: History) -> Iterator[str]:
     if summary["status"] != "finished":
         why = f": {_cause(summary['reason'])}" if summary["reason"] else ""
         yield f"The run was not finished (its status is {summary['status']}{why})"
-    if summary["flagged_trials"]:
+    if flagged := summary["flagged_trials"]:
         reasons = ", ".join(history.trials.flags)
-        yield f"Flagged trials ({summary['flagged_trials']:,}; {reasons}) were left out"
+        yield f"The analysis left out {counted(flagged, 'flagged trial')} ({reasons})"
     if summary["input_resistance"]:
         yield f"The input resistance was {resistance_in_words(summary['input_resistance'])}"
-    if summary["rheobase"] is not None:
+
+
+def _firing(history: History) -> Iterator[str]:
+    if curve := history.summary["fi_curve"]:
+        name, tried = firing_names(history.protocol.unit)[0], [p["amplitude"] for p in curve]
+        upward = " from zero up" if history.protocol.quantity.linear else ""
         yield (
-            f"The {firing_names(history.protocol.unit)[0].lower()}, taken as the weakest step from "
-            "zero up that evoked spikes in at least half of its trials, was "
-            f"{summary['rheobase']:g} {history.unit}"
+            f"The {name.lower()}, taken as the weakest step{upward} that evoked spikes in at least "
+            "half of its trials, was "
+            f"{rheobase_in_words(history.summary['rheobase'], tried, history.unit)}"
         )
-    yield from _rate(history)
 
 
 def _rate(history: History) -> Iterator[str]:
-    summary = history.summary
+    summary, protocol = history.summary, history.protocol
     if not (validated := summary["information"]["validated"]):
-        yield "The information rate was not validated on fresh trials"
+        if protocol.strategy.estimate or summary["validates"]:
+            yield "The information rate was not validated on fresh trials"
         return
     which = f" {before_the_stop(summary)}" if validated.get("partial") else ""
     yield (
-        f"On {summary['usable_validation_trials']:,} fresh trials from the final ensemble{which}, "
-        f"the bias-corrected information rate was {validated['rate']:.1f} bit/s (95% interval "
+        f"On {summary['usable_validation_trials']:,} fresh trials from this ensemble{which}, the "
+        f"information rate was {validated['rate']:.1f} bit/s (95% interval "
         f"{validated['low']:.1f} to {validated['high']:.1f})"
     )
+    # As search/validation.py decides.
+    counts_steps = protocol.kind.levels is not None and protocol.response.kind == "count"
+    if counts_steps and not (protocol.validation and protocol.validation.repeats):
+        yield "It was corrected for limited sampling by a parametric bootstrap"
+    else:
+        yield (
+            "It was found by the direct method (Strong et al., 1998) from repeats of each "
+            "stimulus, and corrected for limited sampling"
+        )
     if keys := summary["limited_by"]:
         yield f"The rate was limited by the protocol ({', '.join(keys)}), and not by the cell alone"
     for note in rate_of(history.journal, history.course).notes:
         yield _cause(note)
+
+
+def _software(history: History) -> Iterator[str]:
+    info = history.journal.info
+    libraries = ", ".join(
+        f"{name} {info.versions[name.lower()]}"
+        for name in ("Python", "NumPy", "SciPy", "Numba")
+        if name.lower() in info.versions
+    )
+    seed = "" if history.imported else f", with random seed {info.seed}"
+    yield f"The software was closedloop {info.versions['closedloop']} ({libraries}){seed}"
+
+
+def _as_clause(reason: str) -> str:
+    """A stored reason such as "trial budget reached" lacks its article and its verb."""
+    return re.sub(r"^(.* budget) reached$", r"its \1 was reached", _cause(reason))
 
 
 def _cause(reason: str) -> str:
@@ -196,4 +247,6 @@ def _amount(stored: Any) -> str:
         amount = parse(stored, "")
     except ValueError:
         return str(stored)
-    return f"{amount.value:.10g} {pretty(amount.unit)}".replace("-", "−")
+    if amount.unit == "Hz" and amount.value >= 1e3:
+        return f"{amount.value / 1e3:.10g} kHz"
+    return f"{amount.value:,.10g} {pretty(amount.unit)}"

@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 
 from closedloop.errors import InputError
 from closedloop.journal.folders import require_writable, unwritable
-from closedloop.reporting.figure_files import Saver
+from closedloop.reporting.figure_files import Saver, lacking_glyphs
 from closedloop.reporting.figures.sheet import COLUMN_IN, Drawing, NothingToDraw, house_style
 from closedloop.results.files import written_whole
 
@@ -64,7 +64,8 @@ def draw_plates(
             try:
                 figure, caption = draw()
                 svg = io.BytesIO()
-                figure.savefig(svg, format="svg", metadata={"Date": None})
+                with lacking_glyphs():  # an SVG holds text, for which the browser finds a font
+                    figure.savefig(svg, format="svg", metadata={"Date": None})
             except NothingToDraw as why:
                 omitted.append((title, str(why)))
             except InputError:

@@ -22,6 +22,7 @@ class View(NamedTuple):
     warnings: list[str]
     notes: list[str]
     plates: list[Plate]
+    omitted: list[tuple[str, str]]
 
 
 def write(found: RepeatAnalysis, path: Path, figures: str | None = None) -> Path:
@@ -49,7 +50,7 @@ def validation_view(journal: JournalReader, save: Saver | None = None) -> View |
         stimuli, notes = validation_block(journal)
         view = _view(analyse_repeats(stimuli, words, notes), save)
     except InputError as why:
-        return View([], [], [f"The block cannot be shown. {why}"], [])
+        return View([], [], [f"The block cannot be shown. {why}"], [], [])
     # The run's own rate heads the page. One from another release's estimator must not rival it.
     return view._replace(rows=view.rows[1:])
 
@@ -73,5 +74,4 @@ def _view(found: RepeatAnalysis, save: Saver | None) -> View:
         [(f"repeats-{key}", title, partial(draw, found)) for key, (title, draw) in FIGURES.items()],
         save,
     )
-    notes = [*found.notes, *(f"Not shown: {title.lower()} ({why})." for title, why in omitted)]
-    return View(text.table(found), found.warnings, notes, plates)
+    return View(text.table(found), found.warnings, found.notes, plates, omitted)

@@ -72,7 +72,7 @@ def test_a_mixture_of_snippets_gets_an_ellipse_for_each_component(runs, tmp_path
 def test_traces_mark_the_stored_spikes_on_the_voltage_and_include_a_flagged_trial(runs):
     run = closedloop.load(runs("dying"))
     *_, voltage, current, flagged, _ = figure(run, "traces").axes
-    number = int(voltage.get_title("left").split()[1].rstrip(","))
+    number = int(voltage.get_title("left").split()[1].rstrip(":"))
     trace, marks = voltage.lines
     assert marks.get_xdata() == pytest.approx(run.trials.spike_times[number].m_as("ms"))
     assert len(marks.get_xdata()) > 1

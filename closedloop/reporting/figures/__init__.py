@@ -8,8 +8,9 @@ from closedloop.reporting.figures.fi_curve import fi_curve
 from closedloop.reporting.figures.health import health
 from closedloop.reporting.figures.information import gamma, information
 from closedloop.reporting.figures.response import response
-from closedloop.reporting.figures.sheet import Drawing, NothingToDraw, house_style
-from closedloop.reporting.figures.sweeps import raster, traces
+from closedloop.reporting.figures.sheet import Drawing, NothingToDraw, house_style, tidy_scales
+from closedloop.reporting.figures.sweeps import raster
+from closedloop.reporting.figures.traces import traces
 from closedloop.reporting.figures.twin import twin
 from closedloop.reporting.history import History
 
@@ -29,7 +30,9 @@ FIGURES: dict[str, tuple[str, Callable[[History], Drawing]]] = {
 
 def drawing(history: History, name: str) -> Drawing:
     """In the kind's own way, if it has one. Raises NothingToDraw."""
-    return history.presenter.own_figures().get(name, FIGURES[name][1])(history)
+    drawn = history.presenter.own_figures().get(name, FIGURES[name][1])(history)
+    tidy_scales(drawn.figure)
+    return drawn
 
 
 def draw(history: History, name: str) -> Drawing:

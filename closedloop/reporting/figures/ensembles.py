@@ -21,18 +21,24 @@ from closedloop.reporting.figures.sheet import (
     NothingToDraw,
     Sheet,
     plain,
+    power_of_ten,
     ticks,
 )
 from closedloop.reporting.history import History
 from closedloop.reporting.presenters.base import FINE_SAMPLES
 
+# An image has a column for each of so many iterations, each from a quick draw of its ensemble.
 _MAX_COLUMNS, _COLUMN_SAMPLES = 101, 2**14
+# Power that is further below the peak does nothing to the cell.
 _DECADES = 4
 # An earlier ensemble with a peak this many times higher would flatten the one that matters.
 _TOWERING = 4
 
 
 def ensemble(history: History) -> Drawing:
+    weights = history.decisions[-1].ensemble.get("weights")
+    if weights and np.allclose(weights, weights[0]) and not _evolved(history):
+        raise NothingToDraw("all steps were equally frequent")
     return _with_evolution(history, _histograms)
 
 
@@ -69,7 +75,8 @@ def _histograms(sheet: Sheet, history: History) -> str:
     final = presenter.distribution(last.ensemble, edges)
     filled: dict[str, Any] = {"facecolor": (SKY, 0.45), "edgecolor": BLUE, "linewidth": 0.9}
     axes.stairs(final, edges, fill=True, label=last_style["label"], zorder=0, **filled)
-    axes.set_xlim(edges[0], edges[-1])
+    margin = 0.02 * (edges[-1] - edges[0])  # clipping piles stimuli up at the very bounds
+    axes.set_xlim(edges[0] - margin, edges[-1] + margin)
     top = 1.05 * max(axes.dataLim.ymax, final.max())
     if top > _TOWERING * final.max():
         axes.set_yscale("function", functions=(_signed_root, _signed_square))
@@ -78,7 +85,7 @@ def _histograms(sheet: Sheet, history: History) -> str:
         axes.set_ylabel("Probability (square-root scale)")
     axes.set_ylim(0, top)
     caption = f"The distribution of {presenter.distributed}."
-    return f"{caption} The filled one is the recommendation." if earlier else caption
+    return f"{caption} The filled one is the final ensemble." if earlier else caption
 
 
 def _signed_root(values: Any) -> Any:
@@ -157,7 +164,10 @@ def _ellipses(sheet: Sheet, history: History) -> str:
             axes.plot(x, y, "+", color=style["color"], markersize=4)
             style = style | {"label": None}
     axes.set_ylim(bottom=min(0, axes.dataLim.ymin))
-    return "The Gaussian over the snippets' mean and sd before clipping, at one sd."
+    return (
+        "The Gaussian from which each snippet's mean and sd were drawn, before clipping. Each "
+        "ellipse lies one sd from its centre."
+    )
 
 
 def _milestones(history: History) -> Iterator[tuple[Decision, dict[str, Any]]]:
@@ -188,5 +198,4 @@ def _span(decisions: list[Decision]) -> tuple[float, float]:
 
 def _decade(value: float, _: object = None) -> str:
     exponent = round(np.log10(value))
-    raised = str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return plain(value) if -3 <= exponent <= 3 else f"10{raised}"
+    return plain(value) if -3 <= exponent <= 3 else power_of_ten(exponent)

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import PowerNorm
+from matplotlib.ticker import FuncFormatter
 
 from closedloop.arrays import Floats, Ints
 from closedloop.method.spaces import Waveforms
@@ -16,13 +17,19 @@ from closedloop.reporting.figures.sheet import (
     Drawing,
     NothingToDraw,
     Sheet,
+    plain,
     ticks,
 )
 from closedloop.reporting.history import History
+from closedloop.results.wording import counted
 
+# More rows or dots than these cannot be told apart in a printed panel.
 _MAX_COUNT_BINS, _MAX_SNIPPETS = 80, 1_000
+# Enough for a smooth picture of a long run of noise, and quick to read from its journal.
 _MAX_BATCHES, _MAX_WINDOWS = 25, 200_000
-_LEGEND = "The line is the mean. Blank or grey values were not tried."
+# The axis ends this many bins beyond the stimuli that were played.
+_SPARE_BINS = 2
+_LEGEND = "The line is the mean count. Any grey column was not played."
 
 
 def response(history: History) -> Drawing:
@@ -47,9 +54,9 @@ def window_response(history: History) -> Drawing:
     )
     _conditional(sheet, history.presenter.edges(), values, counts, xlabel, ylabel)
     caption = (
-        f"The spike count in a {span} window, given its mean {history.presenter.noun}, for "
-        f"{len(counts):,} windows from all through the run. The words also hold the spikes' "
-        f"timing. {_LEGEND}"
+        f"The probability of each spike count in a {span} window, given its mean "
+        f"{history.presenter.noun}, from {len(counts):,} windows all through the run. The "
+        f"information rate also uses the timing of the spikes, which is not shown. {_LEGEND}"
     )
     return Drawing(sheet.figure, caption)
 
@@ -71,8 +78,8 @@ def _counts_by_strength(sheet: Sheet, history: History) -> str:
     edges = history.presenter.edges()
     _conditional(sheet, edges, trials.mean[usable], trials.count[usable], xlabel, ylabel)
     return (
-        f"The spike count given the {history.presenter.noun}, from all {len(usable):,} usable "
-        f"trials. {_LEGEND}"
+        f"The probability of each spike count, given the {history.presenter.noun}, from "
+        f"{counted(len(usable), 'usable trial')}. {_LEGEND}"
     )
 
 
@@ -87,7 +94,7 @@ def _conditional(
     totals = joint.sum(axis=0)
     tried = totals > 0
     axes = sheet.panel(xlabel, ylabel, key=True)
-    colours = colormaps["Blues"].with_extremes(bad=PALE if tried.mean() > 0.4 else "w", under="w")
+    colours = colormaps["Blues"].with_extremes(bad=PALE, under="w")
     image = axes.imshow(
         joint / np.where(tried, totals, np.nan),
         cmap=colours,
@@ -97,7 +104,10 @@ def _conditional(
     x, y = (np.histogram(values, edges, weights=w)[0][tried] for w in (values, counts))
     axes.plot(x / totals[tried], y / totals[tried], color=VERMILION, linewidth=0.7)
     axes.yaxis.set_major_locator(ticks(6, whole=True))
-    sheet.key(axes, image, "P(count | stimulus)", ticks=[1e-9, 0.1, 0.5, 1], format="%.1f")
+    first, last = np.flatnonzero(tried)[[0, -1]]
+    axes.set_xlim(edges.take([first - _SPARE_BINS, last + 1 + _SPARE_BINS], mode="clip"))
+    rounded = FuncFormatter(lambda share, _: plain(round(share, 2)))
+    sheet.key(axes, image, "Probability", ticks=[1e-9, 0.1, 0.5, 1], format=rounded)
 
 
 def _windows(history: History, space: Waveforms) -> tuple[Floats, Ints]:
@@ -115,8 +125,8 @@ def _windows(history: History, space: Waveforms) -> tuple[Floats, Ints]:
             trial = history.trial(number)
             if trial.spike_times_s is None:
                 raise NothingToDraw("it has no spike times")
-            charge = np.concatenate([[0], np.cumsum(samples[trial.stimulus])])
-            values.append(np.diff(charge[bounds], axis=0)[0] / space.window)
+            summed = np.concatenate([[0], np.cumsum(samples[trial.stimulus])])
+            values.append(np.diff(summed[bounds], axis=0)[0] / space.window)
             before = np.searchsorted(trial.spike_times_s, bounds * protocol.sample_interval_s)
             counts.append(before[1] - before[0])
     return np.concatenate(values), np.concatenate(counts)
@@ -124,7 +134,7 @@ def _windows(history: History, space: Waveforms) -> tuple[Floats, Ints]:
 
 def _snippet_plane(sheet: Sheet, history: History, xlabel: str) -> None:
     trials, usable = history.trials, history.trials.usable
-    names = trials.batch[usable] * (trials.stimulus.max() + 1) + trials.stimulus[usable]
+    names = history.presenter.stimulus_names(trials.mean, trials.batch, trials.stimulus)[usable]
     _, first, snippet = np.unique(names, return_index=True, return_inverse=True)
     means = np.bincount(snippet, trials.count[usable]) / np.bincount(snippet)
     shown = evenly(np.arange(len(first)), _MAX_SNIPPETS)
@@ -136,5 +146,5 @@ def _snippet_plane(sheet: Sheet, history: History, xlabel: str) -> None:
     x, y = trials.mean[usable[first[shown]]], trials.sd[usable[first[shown]]]
     top = max(means.max(), 1)
     dots = axes.scatter(x, y, s=8, c=means[shown], linewidths=0, vmin=0, vmax=top, clip_on=False)
-    axes.set(xlim=history.presenter.edges()[[0, -1]], ylim=(0, None))
+    axes.set(xlim=sheet.figure.axes[0].get_xlim(), ylim=(0, None))
     sheet.key(axes, dots, "Mean spike count")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
@@ -22,12 +23,19 @@ INK, GREY, PALE = "#1A1A1A", "#767676", "#EDEDED"
 COLUMN_IN = 3.5
 """A journal's single column, 89 mm."""
 PANEL_IN = 1.85
+# Around a panel, between stacked ones, and beside one for its colour key.
 _LEFT_IN, _RIGHT_IN, _TOP_IN, _BOTTOM_IN, _GAP_IN, _KEY_IN = 0.6, 0.12, 0.24, 0.42, 0.12, 0.52
 # A row of a legend, the width of one of its characters, and that of an entry's symbol and spaces.
 _LEGEND_ROW_IN, _CHARACTER_IN, _SYMBOL_IN = 0.14, 0.052, 0.34
+# A character of an axis's label, which is in larger type and often a capital.
+_LABEL_CHARACTER_IN = 0.06
+# An axis that ends outside this range would have ticks too long for the margin.
+_PLAIN_RANGE = 0.01, 99_999
 
 
 class Drawing(NamedTuple):
+    """A figure, and the text that goes under it."""
+
     figure: Figure
     caption: str
 
@@ -68,7 +76,8 @@ class Sheet:
         row, column = divmod(self._cells, self._columns)
         cell_in = self._size_in[0] / self._columns
         left_in, width_in = column * cell_in + _LEFT_IN, cell_in - _LEFT_IN - _RIGHT_IN
-        width_in -= _KEY_IN * key
+        if key:
+            width_in -= _KEY_IN
         top_in = self._size_in[1] - row * self._cell_in - _TOP_IN
         if self._columns * self._rows > 1:
             x, y = self._box(left_in - _LEFT_IN + 0.04, top_in + 0.08, 0, 0)[:2]
@@ -134,7 +143,7 @@ class Sheet:
 
 def _label_y(axes: Axes, label: str, width_in: float, height_in: float) -> None:
     """A label that is longer than its panel is high gets its unit on a second line."""
-    if _CHARACTER_IN * len(label) > height_in + _GAP_IN / 2 and " (" in label:
+    if _LABEL_CHARACTER_IN * len(label) > height_in + _GAP_IN / 4 and " (" in label:
         axes.set_ylabel(label.replace(" (", "\n(", 1), size=7, linespacing=1)
         axes.yaxis.set_label_coords(-0.34 / width_in, 0.5)
     else:
@@ -149,6 +158,26 @@ def ticks(most: int, *, whole: bool = False) -> MaxNLocator:
 def plain(value: float, _: object = None) -> str:
     """A tick's label, with a true minus and without an offset or mathtext."""
     return f"{value + 0.0:.6g}".replace("-", "−")
+
+
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def tidy_scales(figure: Figure) -> None:
+    """Very small or large numbers, as of dim light, leave a power of ten to their axis's unit."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            is_plain = getattr(axis.get_major_formatter(), "func", None) is plain
+            largest = max(abs(end) for end in axis.get_view_interval())
+            has_unit = axis.get_label_text().endswith(")")
+            if is_plain and has_unit and not _PLAIN_RANGE[0] <= largest <= _PLAIN_RANGE[1]:
+                _rescale(axis, 3 * math.floor(math.log10(largest) / 3))
+
+
+def _rescale(axis: Axis, exponent: int) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: plain(value / 10**exponent)))
+    axis.label.set_text(axis.get_label_text().replace("(", f"({power_of_ten(exponent)} ", 1))
 
 
 @cache

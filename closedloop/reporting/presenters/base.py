@@ -13,7 +13,7 @@ from closedloop.units import pretty
 
 FINE_SAMPLES = 2**17
 """Enough for a smooth histogram or spectrum."""
-_BINS = 40
+_BINS = 40  # of a histogram that is one column wide
 # A short stimulus is one draw of its parameters, so it takes more samples to see them all.
 _SHORT_STIMULUS_FACTOR = 4
 
@@ -26,6 +26,7 @@ class Presenter:
     weak_start: str | None = None
     """How a strategy begins weak, where no first ensemble describes that."""
     repeats_across_batches = False
+    """Whether a stimulus can come again in a later batch."""
     rastered = (4, "stimuli, end to end")
     """How many stimuli a raster shows, and what its caption calls them."""
 
@@ -51,7 +52,7 @@ class Presenter:
         return f'{length} stimuli of the kind "{name}" in {interval} samples, from {self.bounds}'
 
     def final_ensemble(self, stored: Stored) -> str | None:
-        """For the methods paragraph: a sentence on an ensemble that `stimuli` does not cover."""
+        """For the methods paragraph: what the final ensemble plays, if `stimuli` leaves it open."""
         return None
 
     def word_span(self) -> str:

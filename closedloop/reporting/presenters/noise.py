@@ -27,18 +27,19 @@ class NoisePresenter(Presenter):
     def final_ensemble(self, stored: Stored) -> str:
         pulses = self.protocol.kind.outline(stored, self.protocol.sample_interval_s).get("pulses")
         if not pulses:
-            return "The final ensemble was Gaussian noise, clipped to those bounds"
+            return "Its stimuli were Gaussian noise, clipped to the bounds"
         height, baseline, recovery = (
             f"{short_number(pulses[key], 0)} {self.unit}"
             for key in ("height", "baseline", "recovery_level")
         )
+        after = f"{pulses['recovery_ms']:.3g} ms at {recovery}"
         return (
-            f"The final ensemble was a train of pulses to {height}, each followed by "
-            f"{pulses['recovery_ms']:.3g} ms at {recovery} and then by a gap at {baseline}; gaps "
-            f"were exponentially distributed with a mean of {pulses['gap_ms']:.3g} ms, and a pulse "
-            f"after a gap of g times that mean lasted {pulses['width_ms']:.3g} ms × "
-            f"exp({pulses['lengthening']:.2f} (exp(−g) − exp(−1)))"
-        ).replace("(-", "(−")
+            f"Its stimuli were trains of pulses to {height}. Each pulse was followed by {after}, "
+            f"and then by a random gap at {baseline}. The gaps were exponentially distributed, "
+            f"with a mean of {pulses['gap_ms']:.3g} ms. After a gap of g times that mean, a pulse "
+            f"lasted {pulses['width_ms']:.3g} ms × exp({pulses['lengthening']:.2f} (exp(−g) − "
+            "exp(−1)))"
+        )
 
     def word_span(self) -> str:
         window, slide = self.protocol.input_s, self.space.slide * self.protocol.sample_interval_s
