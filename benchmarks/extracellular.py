@@ -1,47 +1,98 @@
-"""Extracellular detection with no settings, against a sorter and on made-up recordings.
+"""The choice of a unit with no settings, on made-up recordings and against a sorter.
 
 python -m benchmarks.extracellular [STARLING_FOLDER]
+
+The rule was developed on `DEVELOPMENT`. `HELD_OUT` has other seeds, other shapes of spike and
+coloured noise.
 """
 
 import sys
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.extracellular_cases import RATE_HZ, Unit, made_up, score
 from closedloop import InputError
 from closedloop.arrays import Floats
 from closedloop.recordings.extracellular import detect_extracellular
 
-RATE_HZ = 20_000.0
-_SAME_SPIKE_S = 0.001
 # The line of A8.txt, from 0, for each WAV. Its times are in ms, from 2 s into the recording.
 _STARLING_LINES = {1: 3, 2: 4, 3: 2}
-_RECORDINGS = 40
+# A unit counts as isolated if it lacks at most this share of its spikes, and has as few others.
+_TOLERATED = 0.1
+OUTCOMES = ("isolated", "a smaller", "no unit", "off by 10-25%", "off by more")
 
 
-def made_up(
-    seed: int, units: list[tuple[float, float]], duration_s: float = 5.0, scatter: float = 0.05
-) -> tuple[Floats, list[Floats]]:
-    """White noise of sd 1 with hum, and units of (peak, rate in Hz). Gives their times too."""
-    rng = np.random.default_rng(seed)
-    times_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ
-    signal, trains = rng.standard_normal(len(times_s)) + 5 * np.sin(2 * np.pi * 50 * times_s), []
-    around = np.arange(-30, 60)
-    ms = 1e3 * around / RATE_HZ
-    shape = np.exp(-((ms / 0.2) ** 2)) - 0.35 * np.exp(-(((ms - 0.55) / 0.4) ** 2))
-    for peak, rate_hz in units:
-        train = np.cumsum(0.003 + rng.exponential(1 / rate_hz, round(2 * rate_hz * duration_s)))
-        trains.append(train[train < duration_s - 0.01])
-        for time_s in trains[-1]:
-            size = peak * (1 + scatter * rng.standard_normal())
-            signal[round(time_s * RATE_HZ) + around] += size * shape
-    return signal, trains
+class Collection(NamedTuple):
+    """Where the recordings of each case come from."""
+
+    seeds: range
+    shapes: tuple[str, ...]
+    coloured: bool
 
 
-def score(found_s: Floats, true_s: Floats) -> tuple[int, int]:
-    """How many true spikes were found, and how many others."""
-    hits = sum(bool(np.any(np.abs(found_s - time_s) < _SAME_SPIKE_S)) for time_s in true_s)
-    return hits, len(found_s) - hits
+DEVELOPMENT = Collection(range(30), ("usual", "narrow", "broad"), coloured=False)
+HELD_OUT = Collection(range(2000, 2060), ("triphasic", "biphasic", "ringing"), coloured=True)
+
+
+def _at_random(rng: np.random.Generator) -> list[Unit]:
+    peaks = np.sort(4 * 8 ** rng.random(rng.integers(1, 5)))[::-1]
+    return [Unit(-peak, 2 * 30 ** rng.random(), scatter=rng.uniform(0.02, 0.1)) for peak in peaks]
+
+
+# The largest unit comes first.
+CASES: dict[str, list[Unit] | Callable[[np.random.Generator], list[Unit]]] = {
+    "one unit of size 5": [Unit(-5, 20)],
+    "one unit of size 8": [Unit(-8, 20)],
+    "one unit of size 200": [Unit(200, 20)],
+    "one unit at 150 Hz": [Unit(-15, 300)],
+    "one unit that scatters by 12%": [Unit(-30, 20, scatter=0.12)],
+    "one unit that scatters by 25%": [Unit(-30, 10, scatter=0.25)],
+    "one unit that drifts by 40%": [Unit(-20, 20, drift=0.4)],
+    "bursts of four, and a neighbour": [Unit(-30, 20, burst=4), Unit(-6, 20)],
+    "two units, 18 and 12": [Unit(-18, 15), Unit(-12, 15)],
+    "a sparse 16, busy 8 and 5": [Unit(-16, 3), Unit(-8, 33), Unit(-5, 60)],
+    "three busy units, 20, 14 and 9": [Unit(-20, 10), Unit(-14, 20), Unit(-9, 30)],
+    "three busy units, 11, 8 and 5": [Unit(-11, 10), Unit(-8, 20), Unit(-5, 30)],
+    "five sparse units, 20% apart": [Unit(-15 / 1.2**n, 3) for n in range(5)],
+    "two busy units of one size": [Unit(-15, 80), Unit(-15, 80)],
+    "a crowd of nine sizes": [Unit(n - 11, 30 * 0.7 ** (8 - n)) for n in range(9)],
+    "noise alone": [],
+    "one to four units at random": _at_random,
+}
+
+
+def outcome(case: str, seed: int, collection: Collection) -> str:
+    """Every second recording has its units driven together, and every fifth lasts 20 s, not 5."""
+    rng, units = np.random.default_rng([seed, 1]), CASES[case]
+    units = units(rng) if callable(units) else units
+    units = [unit._replace(shape=str(rng.choice(collection.shapes))) for unit in units]
+    duration_s, driven = 5 if seed % 5 else 20, seed % 2 == 1
+    signal, trains = made_up(seed, units, duration_s, driven=driven, coloured=collection.coloured)
+    try:
+        (found_s,) = detect_extracellular(signal, f"{RATE_HZ} Hz").spike_times_s
+    except InputError:
+        return "no unit"
+    errors = []
+    for true_s in trains:
+        hits, extra = score(found_s, true_s)
+        errors.append(max(len(true_s) - hits, extra) / max(len(true_s), 1))
+    if (least := min(errors, default=1.0)) <= _TOLERATED:
+        return "isolated" if errors[0] == least else "a smaller"
+    return "off by 10-25%" if least <= 0.25 else "off by more"
+
+
+def print_outcomes(collection: Collection) -> None:
+    print(f"{'':34}" + "".join(f"{name:>15}" for name in OUTCOMES))
+    total: Counter[str] = Counter()
+    for case in CASES:
+        counts = Counter(outcome(case, seed, collection) for seed in collection.seeds)
+        print(f"{case:34}" + "".join(f"{counts[name]:15}" for name in OUTCOMES), flush=True)
+        total += counts
+    print(f"{'all':34}" + "".join(f"{total[name]:15}" for name in OUTCOMES))
 
 
 def starling(folder: Path, number: int) -> tuple[Path, Floats]:
@@ -50,29 +101,9 @@ def starling(folder: Path, number: int) -> tuple[Path, Floats]:
 
 
 def main() -> None:
-    cases = {
-        "one unit, peak 5": [(-5.0, 20.0)],
-        "one unit, peak 8": [(-8.0, 20.0)],
-        "one unit, peak 200": [(200.0, 20.0)],
-        "one unit at 150 Hz": [(-15.0, 300.0)],
-        "sparse unit, busy neighbours": [(-16.0, 3.0), (-8.0, 30.0), (-5.0, 50.0)],
-        "two units, 3 to 2": [(-18.0, 15.0), (-12.0, 15.0)],
-        "a crowd of sizes": [(-3.0 - n, 30 * 0.7**n) for n in range(9)],
-        "noise alone": [],
-    }
-    for name, units in cases.items():
-        totals, refused = np.zeros(3), 0
-        for seed in range(_RECORDINGS):
-            signal, trains = made_up(seed, units)
-            try:
-                (found_s,) = detect_extracellular(signal, f"{RATE_HZ} Hz").spike_times_s
-            except InputError:
-                refused += 1
-                continue
-            true_s = max(zip(units, trains, strict=True), key=lambda u: abs(u[0][0]))[1]
-            totals += (*score(found_s, true_s), len(true_s))
-        hits, extra = 100 * totals[:2] / max(totals[2], 1)
-        print(f"{name}: no unit in {refused} of {_RECORDINGS}; {hits:.1f}%, {extra:.1f}% extra")
+    for title, collection in (("Development", DEVELOPMENT), ("Held out", HELD_OUT)):
+        print(title)
+        print_outcomes(collection)
     for number in _STARLING_LINES if sys.argv[1:] else ():
         path, true_s = starling(Path(sys.argv[1]), number)
         hits, extra = score(detect_extracellular(path).spike_times_s[0], true_s)

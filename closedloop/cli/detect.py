@@ -7,7 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
-from closedloop.cli.options import ChannelOption, JsonOption, RateOption, VoltageUnitOption
+from closedloop.cli.options import (
+    ChannelOption,
+    ForceOption,
+    JsonOption,
+    RateOption,
+    VoltageUnitOption,
+)
 from closedloop.errors import InputError
 
 _THRESHOLD = 'A fixed threshold, like "-10 mV". With --extracellular, like "6 sd" or "80 uV".'
@@ -15,6 +21,8 @@ _EXTRACELLULAR = "The recording is extracellular or cell-attached: find its larg
 _BAND = 'With --extracellular: the filter. By default "300 Hz to 3 kHz".'
 _POLARITY = "With --extracellular: negative or positive."
 _CEILING = 'With --extracellular: leave out larger peaks, like "30 sd".'
+_OUT = "Save the spike times as a table, which analyze and fit can read."
+# So many fit on a line. --json and --out have them all.
 _TIMES_SHOWN = 6
 
 
@@ -32,12 +40,20 @@ def detect(
     band: Annotated[str | None, typer.Option(metavar="RANGE", help=_BAND)] = None,
     polarity: Annotated[str | None, typer.Option(metavar="SIGN", help=_POLARITY)] = None,
     ceiling: Annotated[str | None, typer.Option(metavar="SIZE", help=_CEILING)] = None,
+    out: Annotated[Path | None, typer.Option(metavar="F.csv", help=_OUT)] = None,
+    force: ForceOption = False,
 ) -> None:
     """Find the spikes in a current-clamp or an extracellular recording."""
+    from closedloop.exports.output import check_output
+    from closedloop.exports.spike_times import SweepSpikes, write_spike_times
     from closedloop.recordings import open_recording
     from closedloop.recordings.extracellular import detect_extracellular
     from closedloop.units import option_value
 
+    if out:
+        check_output(out, (".csv",), force)
+        if out.resolve() == recording.resolve():
+            raise InputError(f"{out}: is the recording itself. Choose another name for --out.")
     window = {"band": band, "polarity": polarity, "ceiling": ceiling}
     result: dict[str, Any]
     if extracellular:
@@ -49,7 +65,8 @@ def detect(
             voltage_unit=voltage_unit,
             **window,
         )
-        found = list(zip(unit.sweep_numbers, unit.spike_times_s, strict=True))
+        sweeps = unit.sweep_numbers, unit.spike_times_s, unit.durations_s, unit.flagged
+        found = list(map(SweepSpikes, *sweeps))
         name, notes = unit.channel_name, unit.notes
         result = {"channel": unit.channel, "threshold_mV": None, "extracellular": unit.criterion}
     else:
@@ -57,23 +74,33 @@ def detect(
             raise InputError(f"--{stray[0]} is for extracellular spikes. Add --extracellular.")
         threshold_mV = option_value("--threshold", threshold, "mV")
         rate_hz = option_value("--rate", rate, "Hz")
-        with open_recording(recording, channel, voltage_unit, rate_hz, threshold_mV) as opened:
-            found = [(sweep.number or 0, sweep.spike_times_s) for sweep in opened.sweeps]
+        options = channel, voltage_unit, rate_hz, threshold_mV
+        with open_recording(recording, *options, lenient=True) as opened:
+            found = [
+                SweepSpikes(s.number or 0, s.spike_times_s, len(s.samples) / s.rate_hz, s.flagged)
+                for s in opened.sweeps
+            ]
         name, notes = opened.channel_name, opened.notes
         result = {"channel": opened.channel, "threshold_mV": threshold_mV}
     result = {
         "recording": str(recording),
         **result,
-        "sweeps": [{"count": len(t), "peak_times_s": t.round(9).tolist()} for _, t in found],
-        "sweep_numbers": [number for number, _ in found],
+        "sweeps": [
+            {"count": len(s.times_s), "peak_times_s": s.times_s.round(9).tolist()} for s in found
+        ],
+        "sweep_numbers": [sweep.number for sweep in found],
         "notes": notes,
     }
+    if out:
+        write_spike_times(found, out)
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
     if as_json:
         print(json.dumps(result))
     else:
         _print_table(result, name)
+        if out:
+            print(f"Saved {out}, with each sweep as a trial.")
 
 
 def _print_table(result: dict[str, Any], name: str) -> None:

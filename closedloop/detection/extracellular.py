@@ -15,8 +15,8 @@ SIGNS: dict[Polarity, float] = {"negative": -1.0, "positive": 1.0}
 
 REFRACTORY_S = 0.002
 """Few neurons fire twice within this time, so such intervals point to a second unit."""
-# Of two peaks this close, the smaller is a part of the larger one's spike.
-_DEAD_S = 0.001
+DEAD_S = 0.001
+"""Of two peaks this close, the smaller is a part of the larger one's spike."""
 # The filter leaves lobes beside a peak, for this long and up to this share of its height.
 _LOBES_S, _LOBE_SHARE = 0.003, 0.35
 
@@ -50,7 +50,7 @@ def peaks_above(upright: Floats, rate_hz: float, least: float) -> Ints:
     """The sample at the top of each event, leaving out the lobes beside a much larger one."""
     from scipy.signal import find_peaks
 
-    peaks = find_peaks(upright, height=least, distance=samples_in(_DEAD_S, rate_hz))[0]
+    peaks = find_peaks(upright, height=least, distance=samples_in(DEAD_S, rate_hz))[0]
     sizes, close = upright[peaks], np.diff(peaks) < _LOBES_S * rate_hz
     is_lobe = np.zeros(len(peaks), dtype=bool)
     is_lobe[1:] |= close & (sizes[1:] < _LOBE_SHARE * sizes[:-1])

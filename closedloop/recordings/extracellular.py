@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from closedloop.arrays import Floats
 from closedloop.detection import Choice, ExtracellularDetector, Size, Wishes, choose_unit
 from closedloop.detection.band import carried_band
-from closedloop.detection.extracellular import REFRACTORY_S, short_intervals
 from closedloop.detection.wrong_kind import is_intracellular, rests_like_a_membrane
 from closedloop.errors import InputError
 from closedloop.recordings.labels import MILLIVOLTS
@@ -27,10 +26,6 @@ from closedloop.units import option_value
 
 # Enough to reach the firing sweeps of a family of steps, and quick on a long recording.
 _SWEEPS_LOOKED_AT, _SAMPLES_LOOKED_AT = 30, 1_000_000
-# A well isolated unit has fewer violations of the refractory period than this share.
-_MOST_VIOLATIONS = 0.02
-# Of two cells at 100 Hz, about one spike in this many coincides with one of the other.
-_OUTNUMBERED = 30
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +35,9 @@ class ExtracellularSpikes:
     spike_times_s: list[Floats]
     """For each sweep, the times of the peaks from its first sample."""
     sweep_numbers: list[int]
+    durations_s: list[float]
+    flagged: list[bool]
+    """Whether the file marks the sweep as failed."""
     channel: int
     channel_name: str
     criterion: dict[str, Any]
@@ -124,7 +122,7 @@ def _search(
         return _spikes(channel, index, choice, choice.detector, notes)
     raise InputError(
         f"{'; '.join(causes) or 'has no channels'}. To count whatever passes a threshold, give "
-        'one, like --threshold "5 sd".'
+        'one, like --threshold "5 sd". To leave out the largest peaks, give --ceiling.'
     )
 
 
@@ -163,10 +161,13 @@ def _wishes(options: ExtracellularSettings, channel: Channel) -> Wishes:
 def _spikes(
     channel: Channel, index: int, choice: Choice, detector: ExtracellularDetector, notes: list[str]
 ) -> ExtracellularSpikes:
-    times_s, numbers, band_hz = [], [], detector.band_hz
+    times_s, numbers, durations_s, flagged = [], [], [], []
+    band_hz = detector.band_hz
     for position, sweep in enumerate(channel.sweeps()):
         times_s.append(detector.spike_times_s(sweep.samples, sweep.rate_hz))
         numbers.append(position if sweep.number is None else sweep.number)
+        durations_s.append(len(sweep.samples) / sweep.rate_hz)
+        flagged.append(sweep.flagged)
         band_hz = carried_band(sweep.rate_hz, detector.band_hz)
     criterion = {
         "band_hz": list(band_hz),
@@ -181,26 +182,20 @@ def _spikes(
     return ExtracellularSpikes(
         spike_times_s=times_s,
         sweep_numbers=numbers,
+        durations_s=durations_s,
+        flagged=flagged,
         channel=index,
         channel_name=channel.name,
         criterion=criterion,
-        notes=[*notes, *_cautions(choice, times_s)],
+        notes=[*notes, *_cautions(choice)],
     )
 
 
-def _cautions(choice: Choice, times_s: list[Floats]) -> Iterator[str]:
-    if not choice.clear:
-        yield "No unit stands clear at this threshold, so the count may mix cells and noise."
+def _cautions(choice: Choice) -> Iterator[str]:
+    if choice.doubt:
+        yield (
+            "No unit stands clear at this threshold, so the count may mix cells and noise: "
+            f"{choice.doubt}."
+        )
     if choice.too_large:
         yield f"Peaks above the ceiling were left out: {choice.too_large:,}. See --ceiling."
-    if choice.clear and choice.half_as_large > _OUTNUMBERED * len(choice.sizes):
-        yield (
-            f"Peaks of half the size are far more common ({choice.half_as_large:,}), so these "
-            "spikes may be their overlaps. To count those peaks, give --ceiling or --threshold."
-        )
-    violations = sum(map(short_intervals, times_s))
-    if violations > _MOST_VIOLATIONS * sum(map(len, times_s)):
-        yield (
-            f"Intervals under {1e3 * REFRACTORY_S:g} ms: {violations:,}. The spikes may come from "
-            "more than one cell."
-        )

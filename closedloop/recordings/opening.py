@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from closedloop.detection import IntracellularDetector, small_spikes
-from closedloop.detection.wrong_kind import has_extracellular_unit
+from closedloop.detection.wrong_kind import has_extracellular_spikes
 from closedloop.errors import InputError
 from closedloop.recordings.currents import monitor_of, with_current
 from closedloop.recordings.folders import files_in, pair_by_name
@@ -16,11 +16,13 @@ from closedloop.recordings.formats import file_format
 from closedloop.recordings.labels import MILLIVOLTS, PICOAMPERES, known_unit
 from closedloop.recordings.reading import blaming, open_contents
 from closedloop.recordings.sweep import Sweep, is_command
-from closedloop.recordings.voltage import find_voltage
+from closedloop.recordings.voltage import IF_EXTRACELLULAR, find_voltage
 
 _FASTEST_RATE_HZ = 1e6
 # So much of a recording without spikes is searched for extracellular ones: 100 s at 20 kHz.
 _SAMPLES_LOOKED_AT = 2_000_000
+# Larger peaks may as well be the stunted spikes of a membrane.
+_LARGEST_EXTRACELLULAR_MV = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +69,19 @@ def open_recording(
     rate_hz: float | None = None,
     threshold_mV: float | None = None,
     current_wave: Path | None = None,
+    *,
+    lenient: bool = False,
 ) -> Iterator[Recording]:
-    """Open one file. The options override what it says, or lacks. Spikes are timed at the peak."""
+    """Open one file. The options override what it says, or lacks. Spikes are timed at the peak.
+
+    A file without a current, whose only spikes look extracellular, is refused once it has been
+    read. With `lenient` or a threshold, it only gets a note.
+    """
     unit = stated_unit_and_rate(voltage_unit, rate_hz)
     if file_format(path) == "WAV" and unit is None:
         raise InputError(
-            f"{path}: is a WAV file, whose samples have no unit. If it is an extracellular "
-            "recording, use `closedloop detect --extracellular`. Save a membrane voltage as text, "
-            "in mV, with a column of time."
+            f"{path}: is a WAV file, whose samples have no unit. {IF_EXTRACELLULAR} Save a "
+            "membrane voltage as text, in mV, with a column of time."
         )
     with ExitStack() as files:
         opening = open_contents(path, rate_hz, channel_chosen=channel is not None)
@@ -101,7 +108,8 @@ def open_recording(
                     )
 
         read = _noting_small_spikes(sweeps(), contents.notes) if threshold_mV is None else sweeps()
-        read = _noting_extracellular(read, contents.notes)
+        strict = not lenient and threshold_mV is None
+        read = _noting_extracellular(read, contents.notes, strict)
         yield Recording(index, voltage.name, read, contents.notes, voltage.no_command)
 
 
@@ -136,23 +144,27 @@ def _is_current(wave: Path, rate_hz: float | None) -> bool:
         return contents.channels[0].unit in PICOAMPERES
 
 
-def _noting_extracellular(sweeps: Iterator[Sweep], notes: list[str]) -> Iterator[Sweep]:
+def _noting_extracellular(
+    sweeps: Iterator[Sweep], notes: list[str], strict: bool
+) -> Iterator[Sweep]:
     """Pass the sweeps on. If none has a spike, note whether there are extracellular ones."""
     pieces, room, rate_hz, fired = [], _SAMPLES_LOOKED_AT, 0.0, False
     for sweep in sweeps:
         fired = fired or len(sweep.spike_times_s) > 0
         # A current that changes leaves brief peaks of its own.
         current = sweep.current_pA
+        strict = strict and current is None
         stimulated = current is not None and is_command(current) and np.ptp(current) > 0
         if not (fired or stimulated) and len(piece := sweep.samples[:room]):
             pieces.append(piece - np.median(piece))
             room, rate_hz = room - len(piece), sweep.rate_hz
         yield sweep
-    if pieces and not fired and has_extracellular_unit(np.concatenate(pieces), rate_hz):
-        notes.append(
-            "No action potential was found, but there are brief peaks of one size. If this is an "
-            "extracellular or cell-attached recording, use `closedloop detect --extracellular`."
-        )
+    if pieces and not fired and has_extracellular_spikes(np.concatenate(pieces), rate_hz):
+        found = f"No action potential was found, only small, brief peaks. {IF_EXTRACELLULAR}"
+        if strict and max(map(np.ptp, pieces)) < _LARGEST_EXTRACELLULAR_MV:
+            remedy = 'If it is the voltage of a silent cell, give a --threshold, like "-10 mV".'
+            raise InputError(f"{sweep.path}: {found} {remedy}")
+        notes.append(found)
 
 
 def _noting_small_spikes(sweeps: Iterator[Sweep], notes: list[str]) -> Iterator[Sweep]:

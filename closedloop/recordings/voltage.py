@@ -13,6 +13,11 @@ from closedloop.recordings.clamp import clamp_steps, names_a_command
 from closedloop.recordings.labels import MILLIVOLTS, PICOAMPERES
 from closedloop.recordings.sweep import Channel, Sweep, is_command
 
+IF_EXTRACELLULAR = (
+    "If the recording is extracellular or cell-attached, find its spikes with `closedloop detect "
+    "FILE --extracellular --out spikes.csv`. `analyze` and `fit` read that table."
+)
+
 # Enough to reach the firing sweeps of a family of steps, and quick on a long recording.
 _SWEEPS_LOOKED_AT = 30
 _SAMPLES_LOOKED_AT = 1_000_000
@@ -64,8 +69,7 @@ def find_voltage(
         raise InputError(
             f"is not a voltage recording: {causes or 'it has no channels'}. Spikes are found in "
             "the membrane voltage of a current-clamp recording. If a label is wrong, give "
-            "--channel and --voltage-unit. For an extracellular or cell-attached recording, use "
-            "`closedloop detect --extracellular`."
+            f"--channel and --voltage-unit. {IF_EXTRACELLULAR}"
         )
     verdict, title = verdicts[best], _title(best, channels[best])
     if verdict.doubt:

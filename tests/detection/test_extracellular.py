@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
-from benchmarks.extracellular import RATE_HZ, made_up, score, starling
-from closedloop import InputError
+from benchmarks.extracellular import starling
+from benchmarks.extracellular_cases import RATE_HZ, Unit, made_up, score
+from closedloop import InputError, analyze
 from closedloop.detection import ExtracellularDetector
 from closedloop.recordings.extracellular import detect_extracellular
 
@@ -66,14 +67,48 @@ def test_says_so_if_no_unit_stands_clear(units):
     assert "may mix cells and noise" in found_in(signal, threshold="4 sd").notes[0]
 
 
-def test_two_cells_of_one_size_show_in_their_intervals():
+@pytest.mark.parametrize(
+    ("units", "duration_s", "doubt"),
+    [
+        ([(-15.0, 40.0), (-15.0, 40.0)], 5, "more than one cell"),
+        # Their overlaps are many, of one size, and far above the rest.
+        ([(-15.0, 90.0), (-15.0, 90.0)], 10, "more than one cell"),
+        ([Unit(-30.0, 8.0, scatter=0.25)], 10, "differ too much in size"),
+        ([(-16.0, 3.0), (-8.0, 33.0), (-5.0, 60.0)], 10, "smaller, busier cell"),
+    ],
+)
+def test_several_cells_are_not_passed_off_as_one(units, duration_s, doubt):
+    signal, _ = made_up(4, units, duration_s)
+    with pytest.raises(InputError, match=doubt):
+        found_in(signal)
+
+
+def test_a_stated_threshold_gets_the_doubt_as_a_note():
     signal, _ = made_up(4, [(-15.0, 40.0), (-15.0, 40.0)])
-    assert any("more than one cell" in note for note in found_in(signal).notes)
+    assert "more than one cell" in found_in(signal, threshold="10 sd").notes[0]
 
 
-def test_overlaps_of_two_busy_cells_are_not_passed_off_as_a_unit():
-    signal, _ = made_up(4, [(-15.0, 80.0), (-15.0, 80.0)])
-    assert "may be their overlaps" in found_in(signal).notes[0]
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "units",
+    [
+        [Unit(-20, 3), Unit(-8, 33), Unit(-5, 60)],
+        [Unit(-30, 20, burst=4), Unit(-6, 20)],
+        [Unit(-20, 20, drift=0.4)],
+        [Unit(-30, 20, scatter=0.12)],
+    ],
+    ids=["sparse among busy", "bursts", "drift", "scatter"],
+)
+def test_an_awkward_unit_is_taken_whole(units, seed):
+    signal, (true_s, *_) = made_up(seed, units)
+    hits, extra = score(found_in(signal).spike_times_s[0], true_s)
+    assert max(len(true_s) - hits, extra) <= 0.1 * len(true_s)
+
+
+def test_bursts_are_not_cut_down_to_their_first_spikes():
+    first, (times_s,) = made_up(1, [(-40.0, 8.0)])
+    second = 0.6 * np.roll(first, round(0.005 * RATE_HZ))
+    assert len(found_in(first + second).spike_times_s[0]) > 1.9 * len(times_s)
 
 
 @pytest.mark.parametrize("signal", [[], [1.0], [np.nan] * 50, [3.0] * 50])
@@ -105,6 +140,37 @@ def test_an_extracellular_file_without_the_flag_gets_a_message(cli, tmp_path, of
     signal, _ = made_up(7, [(-20.0, 20.0)], duration_s=1)
     result = cli("detect", as_text(tmp_path / "a.csv", signal / 100 + offset_mV))
     assert "--extracellular" in result.err
+
+
+@pytest.mark.parametrize("offset_mV", [0, -60])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["analyze"],
+        ["analyze", "--bin", "2 ms", "--window", "10 ms"],
+        ["fit", "--out", "cell.toml"],
+    ],
+)
+def test_analyze_and_fit_name_the_way_for_an_extracellular_file(cli, tmp_path, command, offset_mV):
+    signal, _ = made_up(7, [(-20.0, 40.0), (-20.0, 40.0)], duration_s=0.5)
+    result = cli(*command, as_text(tmp_path / "a.csv", signal / 100 + offset_mV))
+    assert result.code == 2
+    assert "--extracellular --out spikes.csv" in " ".join(result.err.split())
+
+
+def test_saved_spike_times_are_read_by_analyze(cli, tmp_path):
+    signal, (true_s,) = made_up(9, [(-20.0, 40.0)], duration_s=1)
+    noises = [made_up(seed, [], duration_s=1)[0] for seed in range(4)]
+    sweeps = [signal + noises[0], noises[1], signal + noises[2], signal + noises[3]]
+    columns = np.column_stack([np.arange(len(signal)) / RATE_HZ, *sweeps])
+    header = "time (s)," + ",".join(f"sweep {number} (uV)" for number in range(4))
+    np.savetxt("a.csv", columns, "%.5f", ",", header=header, comments="")
+    assert cli("detect", "a.csv", "--extracellular", "--out", "spikes.csv").code == 0
+    (stimulus,) = analyze("spikes.csv", bin="2 ms", window="6 ms").stimuli
+    assert [len(each) for each in stimulus.spike_times_s] == [len(true_s) * n for n in (1, 0, 1, 1)]
+    assert stimulus.spike_times_s[3] == pytest.approx(true_s, abs=2e-4)
+    assert "--force" in cli("detect", "a.csv", "--extracellular", "--out", "spikes.csv").err
+    assert "itself" in cli("detect", "a.csv", "--extracellular", "--out", "a.csv", "--force").err
 
 
 def test_a_wav_without_the_flag_gets_a_message(cli):
