@@ -64,7 +64,7 @@ def from_ten_seconds(repeats: Sequence[Played], sweep: int, start_s: float) -> S
     whole, end_s = repeats[sweep], start_s + FITTED_S
     samples = slice(round(start_s / whole.interval_s), round(end_s / whole.interval_s))
     times_s = whole.spike_times_s[(whole.spike_times_s >= start_s) & (whole.spike_times_s < end_s)]
-    part = whole._replace(current_pA=whole.current_pA[samples], spike_times_s=times_s - start_s)
+    part = whole._replace(stimulus=whole.stimulus[samples], spike_times_s=times_s - start_s)
     cell, twin = _trains([part], repeats)
     seen = np.arange(round(1e3 * start_s / STEP_MS), round(1e3 * end_s / STEP_MS))
     return _score(np.delete(cell, seen, axis=1), np.delete(twin, seen, axis=1))
@@ -80,7 +80,7 @@ def _trains(fitted: Iterable[Played], repeats: Sequence[Played]) -> tuple[Bools,
     pieces = Pieces()
     for played in fitted:
         pieces.add(played)
-    current_pA = on_steps(repeats[0].current_pA, STEP_MS / (1e3 * repeats[0].interval_s))
+    current_pA = on_steps(repeats[0].stimulus, STEP_MS / (1e3 * repeats[0].interval_s))
     cell = np.zeros((len(repeats), len(current_pA)), bool)
     for row, played in zip(cell, repeats, strict=True):
         row[(1e3 * played.spike_times_s / STEP_MS + 1e-6).astype(int)] = True
@@ -108,7 +108,7 @@ def main() -> None:
     print("The 2007 competition: seven currents predict the eighth")
     currents = read_competition(folder)
     for name, sweeps in currents.items():
-        score, pA = leaving_out(currents, name), sweeps[0].current_pA
+        score, pA = leaving_out(currents, name), sweeps[0].stimulus
         print(
             f"  {pA.mean():3.0f} ± {pA.std():3.0f} pA: Md* {score.md_star:.2f}, "
             f"{score.twin_spikes:.0f} spikes (at most {score.most_twin_spikes}) for the cell's "

@@ -6,21 +6,26 @@ Rokem and others (2006) that nitime ships, in the folder that CLOSEDLOOP_GRASSHO
 
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
+import closedloop
 from benchmarks.runs import Task, spread, verdict
 from benchmarks.twin_truth import rate_of
+from closedloop import units
+from closedloop.analysis.fit import FittedTwin
+from closedloop.analysis.fit.likelihood import gain_of
 from closedloop.analysis.fit.pieces import STEP_MS, Pieces, Played
-from closedloop.analysis.fit.scoring import best_twin
-from closedloop.method.twin import fitting, kernels
-from closedloop.method.twin.model import Episode, Twin
+from closedloop.method.twin import fitting
+from closedloop.method.twin.model import GROUPS, Twin
 from closedloop.rehearsal.truth import StepTruth
+from closedloop.rig import load_rig
 
 _BESIDE_THE_PROJECT = Path(__file__).parents[2] / "shared" / "sensory" / "grasshopper"
 GRASSHOPPER = Path(os.environ.get("CLOSEDLOOP_GRASSHOPPER", _BESIDE_THE_PROJECT))
-# The mean level of each trial, from the header of its file.
+# The "intensity" in the header of each trial's spike times, which is taken for its RMS level.
 GRASSHOPPER_DB = {1: 76.4, 2: 71.2}
 FITTED_S = 8
 
@@ -59,32 +64,54 @@ def light() -> None:
 
 def grasshopper() -> None:
     for trial in GRASSHOPPER_DB:
-        gain = grasshopper_bits_a_spike(trial)
-        verdict(f"grasshopper {trial}: bits a spike over a twin without the stimulus", gain, 0)
+        with tempfile.TemporaryDirectory() as folder:
+            found = fit_grasshopper(trial, Path(folder))
+            last = bits_a_spike_at_the_end(trial, Path(folder))
+        score = found.held_out
+        print(
+            f"grasshopper {trial}: latency {found.latency_ms:g} ms; each 2 s left out in turn: "
+            f"{score.bits_per_spike:.2f} bits a spike ({score.bits_per_spike_low:.2f} to "
+            f"{score.bits_per_spike_high:.2f}); coincidence {score.coincidence:.2f}"
+        )
+        verdict("  the last 2 s, from the first 8 s: bits a spike", last, 0)
 
 
-def grasshopper_bits_a_spike(trial: int) -> float:
-    """On the last 2 s, by the steps of `closedloop fit`. Both twins know the spikes so far."""
+def fit_grasshopper(trial: int, folder: Path) -> FittedTwin:
+    """As a user would, from the files as they are."""
+    return closedloop.fit(
+        GRASSHOPPER / f"grasshopper_spike_times{trial}.txt",
+        folder / "whole.toml",
+        stimulus=GRASSHOPPER / f"grasshopper_stimulus{trial}.txt.gz",
+        time_unit="us",
+        level=f"{GRASSHOPPER_DB[trial]} dB SPL",
+    )
+
+
+def bits_a_spike_at_the_end(trial: int, folder: Path) -> float:
+    """`fit` gets only the first 8 s, and the twin in the file that it writes is scored."""
     times_us, envelope = np.loadtxt(GRASSHOPPER / f"grasshopper_stimulus{trial}.txt.gz").T
     spikes_s = np.loadtxt(GRASSHOPPER / f"grasshopper_spike_times{trial}.txt") / 1e6
-    levels_dB = 20 * np.log10(envelope)
-    levels_dB += GRASSHOPPER_DB[trial] - levels_dB.mean()
+    levels_dB = GRASSHOPPER_DB[trial] + 20 * np.log10(envelope / np.sqrt(np.mean(envelope**2)))
+    early = np.column_stack([times_us / 1e6, levels_dB])[times_us < 1e6 * FITTED_S]
+    np.savetxt(folder / "sound.csv", early, "%.6f", ",", header="time (s),level (dB SPL)")
+    np.savetxt(folder / "spikes.txt", spikes_s[spikes_s < FITTED_S], "%.6f", header="time (s)")
+    written = closedloop.fit(
+        folder / "spikes.txt", folder / "early.toml", stimulus=folder / "sound.csv"
+    )
     pieces = Pieces()
     pieces.add(Played(levels_dB, (times_us[1] - times_us[0]) / 1e6, spikes_s, 0.0))
-    fitted, unseen = pieces.episodes[:FITTED_S], pieces.episodes[FITTED_S:]
-    hearing = best_twin(fitted)
-    deaf = fitting.fit(fitted, fitting.naive_twin(STEP_MS), deaf=True).twin
-    nats = sum(_log_likelihood(hearing, each) - _log_likelihood(deaf, each) for each in unseen)
-    return float(nats / np.log(2) / sum(len(each.spikes) for each in unseen))
+    deaf = fitting.fit_deaf(pieces.episodes[:FITTED_S], STEP_MS).twin
+    gain = gain_of(_twin_in(written.rig), deaf, pieces.episodes[FITTED_S:])
+    return gain.bits / gain.spikes
 
 
-def _log_likelihood(twin: Twin, episode: Episode) -> float:
-    steps = len(episode.stimulus)
-    terms, fired = np.empty((steps, len(twin.weights)), np.float32), np.empty(steps, np.float32)
-    kernels.trace_terms(*episode[:2], twin.decays, twin.pauses, episode.state.copy(), terms, fired)
-    awake = fired >= 0  # the dead time is the same for both twins
-    log_odds = (terms @ twin.weights + twin.constant)[awake]
-    return float(log_odds @ fired[awake] - np.logaddexp(0, log_odds).sum())
+def _twin_in(rig: Path) -> Twin:
+    model = load_rig(rig).settings.to_table()["model"]
+    step_ms, blind_ms, latency_ms = (
+        units.parse(model[key], "ms").to("ms") for key in ("time_step", "blind_time", "latency")
+    )
+    weights = np.array([term["weight"] for group in GROUPS for term in model["terms"][group]])
+    return Twin(step_ms, blind_ms, model["terms"]["constant"], weights, latency_ms)
 
 
 PARTS = {"sound": sound, "light": light, "grasshopper": grasshopper}

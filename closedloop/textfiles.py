@@ -1,10 +1,13 @@
 """The one place that decodes the text files that people save."""
 
 import codecs
+import gzip
+import zlib
 from pathlib import Path
 
 from closedloop.errors import InputError
 
+_GZIP_SIGNATURE = b"\x1f\x8b"
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,10 +22,16 @@ _UNMARKED = ("utf-8", "cp1252", "cp932", "gb18030")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Read UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ending turned into \\n."""
+    """Read UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ending turned into \\n.
+
+    The file may be packed with gzip. `max_bytes` then limits what it unpacks to.
+    """
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            packed = file.peek(len(_GZIP_SIGNATURE)).startswith(_GZIP_SIGNATURE)
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(max_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: cannot be unpacked. Check that it was copied whole.") from error
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
     if len(data) > max_bytes:

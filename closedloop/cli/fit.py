@@ -20,7 +20,8 @@ def fit(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="RUN|FILE", help="Runs, recordings or folders, of one cell under noise."
+            metavar="RUN|FILE",
+            help="Runs, recordings or files of spike times, of one cell under noise.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="CELL.toml", help="The rig file to write.")],
@@ -28,15 +29,40 @@ def fit(
         list[Path] | None,
         typer.Option(
             metavar="FILE",
-            help="The file that was played, if the recordings lack the current. Give one for all "
-            "of them, or one for each.",
+            help="The file that was played, if the other files lack it: a current, a sound's "
+            "envelope, a light or a voltage. Give one for all of them, or one for each.",
         ),
     ] = None,
     onset: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="When in each sweep that file began. Found by itself if left out."
+            metavar="TIME",
+            help="When in each trial that file began. For a current, it is found from the voltage "
+            "if left out.",
         ),
+    ] = None,
+    time_unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UNIT", help="s, ms or us: for spike times and stimulus files that name none."
+        ),
+    ] = None,
+    stimulus_unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="UNIT", help="Like pA, V, mW/mm^2 or Pa, if the stimulus file names none."
+        ),
+    ] = None,
+    level: Annotated[
+        str | None,
+        typer.Option(
+            "--level",
+            metavar="LEVEL",
+            help='The RMS level of a sound whose file is not calibrated, like "75 dB SPL".',
+        ),
+    ] = None,
+    neuron: Annotated[
+        str | None, typer.Option(metavar="ID", help="Which sorted unit, if there are several.")
     ] = None,
     channel: ChannelOption = None,
     threshold: ThresholdOption = None,
@@ -53,6 +79,10 @@ def fit(
         out,
         stimulus=stimulus,
         onset=onset,
+        time_unit=time_unit,
+        stimulus_unit=stimulus_unit,
+        level=level,
+        neuron=neuron,
         channel=channel,
         threshold=threshold,
         rate=rate,

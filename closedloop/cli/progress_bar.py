@@ -118,5 +118,6 @@ class ProgressBar:
         sketch = "".join(
             glyphs[round(8 * height)] for height in heights / max(heights.max(), 1e-300)
         )
-        moments, rate = mean_and_sd(ensemble["mean"], ensemble["sd"]), f"{decision.data or 0:.1f}"
+        moments = mean_and_sd(ensemble["mean"], ensemble["sd"])
+        rate = "" if decision.data is None else f"{decision.data:.1f}"
         return f"{self._columns(decision.iteration, decision.trials, *moments, rate)} |{sketch}|"

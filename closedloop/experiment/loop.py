@@ -165,7 +165,7 @@ def decision_of(
         return decision
     return replace(
         decision,
-        data=found.data / input_s,
+        data=None if found.data is None else found.data / input_s,
         model=None if found.model is None else found.model / input_s,
         gamma=found.gamma,
         effective_inputs=found.effective_inputs,

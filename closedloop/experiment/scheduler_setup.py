@@ -75,6 +75,7 @@ def make_scheduler(
             1e3 * protocol.sample_interval_s,
             1e3 * protocol.trials.rest_s,
             protocol.response.coarsen,
+            answers_late=not protocol.quantity.injects_current,
         ),
     )
 

@@ -72,6 +72,8 @@ FORMATS = (
     Format("compressed", (".zip", ".gz", ".7z"), way_out="Unpack it first"),
 )
 _BY_NAME = {kind.name: kind for kind in FORMATS}
+# What may stand before ".gz" in the name of a text file, which is read without unpacking it first.
+_PACKED_TEXT = (*_BY_NAME["text"].suffixes, ".dat")
 _BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
 
 
@@ -85,6 +87,8 @@ def file_format(path: Path) -> str:
     if not head:
         raise InputError(f"{path}: is empty. Check that it was saved or copied whole.")
     by_name = _BY_SUFFIX.get(path.suffix.lower(), _BY_NAME["text"])
+    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in _PACKED_TEXT:
+        return "text"
     if head.startswith(_HDF5_SIGNATURE):
         return _hdf5_format(path, by_name)
     signed = next((kind for kind in FORMATS if head.startswith(kind.signatures)), by_name)

@@ -44,6 +44,8 @@ class Timing(NamedTuple):
     rest_ms: float
     coarsen: int
     """How many neighbouring bins of a word make one bit."""
+    answers_late: bool = False
+    """Whether the cell may have a latency, as it does for all but an injected current."""
 
 
 class Evidence(NamedTuple):
@@ -71,8 +73,8 @@ class Evidence(NamedTuple):
 class Estimate:
     """What the search's own data say, in bits an input. All of it is optimistic."""
 
-    data: float
-    """The paper's I_D."""
+    data: float | None
+    """The paper's I_D. None while a strategy has too few trials to estimate it."""
     model: float | None = None
     """The paper's I_M, where an ensemble is fitted."""
     effective_inputs: float | None = None
@@ -87,7 +89,9 @@ class Estimate:
 
     @property
     def gamma(self) -> float | None:
-        return None if self.model is None or self.data < 1e-12 else self.model / self.data
+        if self.model is None or self.data is None or self.data < 1e-12:
+            return None
+        return self.model / self.data
 
 
 class Strategy(Protocol):

@@ -169,9 +169,14 @@ KINDS = {
     "twin": Kind(
         in_words="a twin, which is a stochastic model that was fitted to one cell's spike times",
         cell="closedloop_sim.twin:TwinCell",
-        keys=_MEMBRANE | _ALIVE | _TWIN | {"dead_time"},
+        keys=_MEMBRANE | _ALIVE | _TWIN | {"dead_time", "latency"},
         limits=_twin_limits,
-        defaults={"resistance": "150 Mohm", "resting": "-70 mV", "dead_time": "2 ms"},
+        defaults={
+            "resistance": "150 Mohm",
+            "resting": "-70 mV",
+            "dead_time": "2 ms",
+            "latency": "0 ms",
+        },
         check=_check_twin,
         takes_any=True,
     ),

@@ -35,7 +35,7 @@ class TwinCell(RunningCell):
         taus_s = np.array([term.tau_s for group in groups for term in group])
         self.step_ms = 1e3 * model.time_step_s
         membrane_s = model.resistance_MOhm * model.capacitance_pF / 1e6
-        self.memory_s = TIME_CONSTANTS_REMEMBERED * max([membrane_s, *taus_s])
+        self.memory_s = TIME_CONSTANTS_REMEMBERED * max([membrane_s, *taus_s]) + model.latency_s
         self._group_starts = tuple(np.cumsum([len(group) for group in groups[:-1]]).tolist())
         self._decays = np.exp(-model.time_step_s / taus_s)
         self._weights = np.array([term.weight for group in groups for term in group], np.float64)
@@ -46,6 +46,7 @@ class TwinCell(RunningCell):
             for pause_s in (model.dead_time_s, model.blind_time_s)
         )
         self._terms = np.zeros(len(taus_s))
+        self._on_its_way = np.zeros(round(model.latency_s / model.time_step_s))
         self._since = round(LONG_AGO_MS / self.step_ms)
         self._membrane = np.zeros(3)
         self._membrane[AGE] = LONG_AGO_MS
@@ -69,11 +70,12 @@ class TwinCell(RunningCell):
         bias_pA = model.bias_uA_per_cm2 * self._specimen.pA_per_density
         current_pA = current_pA * model.input_gain + bias_pA
         means_pA, ends_ms = self._fill_steps(current_pA, interval_ms)
+        heard, self._on_its_way = np.split(np.append(self._on_its_way, means_pA), [len(means_pA)])
         bars = model.noise_factor * self._firing_noise.logistic(size=len(means_pA)) - self._constant
         if model.condition(age_s).sodium_left <= LEAST_SODIUM:
             bars[:] = math.inf
         self._since = fire(
-            means_pA,
+            heard,
             self._terms,
             self._decays,
             self._weights,

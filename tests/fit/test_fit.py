@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import closedloop
+from closedloop.analysis.fit.onset import find_onset_s
 from closedloop.analysis.fit.rig_file import rig_text
-from closedloop.analysis.fit.stimulus_file import find_onset_s
 from closedloop.method.twin.fitting import naive_twin
 from closedloop.method.twin.matching import md_star
 from closedloop.recordings import Sweep
@@ -95,7 +95,7 @@ def test_a_run_with_a_holding_current_gives_a_twin_of_the_total_current(strategy
     changes |= {"start.mean": "160 pA", "start.sd": "200 pA", "validate.time": "9 s"}
     run = closedloop.run("patch-noise", rig=rig, out=tmp_path / "run", seed=1, set=changes)
     found = closedloop.fit(run, tmp_path / "cell.toml")
-    assert found.currents.holding_pA == 60
+    assert found.stimuli.holding == 60
     assert found.held_out.cell_spikes == run.trials.count.sum()
     assert found.held_out.md_star > 0.9
     assert "not the twin of a living cell" in found.notes[0]

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from closedloop.analysis.fit import scoring
+from closedloop.analysis.fit.likelihood import Gain, per_spike
 from closedloop.analysis.fit.pieces import Pieces, Played
 from closedloop.method.twin.matching import md_star
 from closedloop.method.twin.model import Episode, at_rest
@@ -54,7 +55,7 @@ def test_no_twin_is_scored_on_a_stimulus_that_it_was_fitted_to(monkeypatch):
     episodes = [Episode(noise_pA(1, seed), spikes, at_rest()) for seed in (1, 2, 3, 1, 2, 3)]
     twin, seen = scoring.best_twin(episodes[:1]), []
 
-    def remember(fitted):
+    def remember(fitted, **_):
         seen.append(sorted(episode.stimulus[0] for episode in fitted))
         return twin
 
@@ -75,3 +76,18 @@ def test_a_long_recording_is_sampled_from_end_to_end_in_bounded_memory():
     assert minutes == sorted(minutes)
     assert minutes[0] < 2
     assert 27 < minutes[-1] < 30
+
+
+def test_the_interval_of_the_bits_holds_the_truth_in_19_of_20_recordings():
+    rng, held = np.random.default_rng(0), 0
+    for _ in range(400):
+        counts = rng.integers(50, 150, 8)
+        _, low, high = per_spike([Gain(rng.normal(n, 2 * n**0.5), n, False) for n in counts])
+        held += low < 1 < high
+    assert held / 400 == pytest.approx(0.95, abs=0.03)
+
+
+def test_an_onset_is_scored_only_if_the_twin_had_another_to_learn_from():
+    onset, later = Gain(-20.0, 10, after_a_rest=True), [Gain(10.0, 10, after_a_rest=False)] * 2
+    assert per_spike([onset, *later])[0] == 1
+    assert per_spike([onset, onset, *later])[0] == -0.5

@@ -1,9 +1,9 @@
-"""Twins of real cortical cells. docs/fit.md names the sources of the recordings."""
+"""Twins of real cells. docs/benchmarks.md names the sources of the recordings."""
 
 import pytest
 
 import closedloop
-from benchmarks import real_twins
+from benchmarks import real_twins, sensory
 
 
 @pytest.fixture(scope="module")
@@ -38,3 +38,13 @@ def test_a_pair_of_igor_waves_gives_a_twin(public_data, tmp_path):
     assert found.held_out.md_star is None
     assert found.held_out.coincidence > 0.5
     assert found.warnings == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("trial", sensory.GRASSHOPPER_DB)
+def test_a_grasshoppers_files_give_a_twin_that_hears(trial, public_data, monkeypatch, tmp_path):
+    monkeypatch.setattr(sensory, "GRASSHOPPER", public_data("sensory") / "grasshopper")
+    found = sensory.fit_grasshopper(trial, tmp_path)
+    assert 5 < found.latency_ms < 9
+    assert found.held_out.bits_per_spike_low > 0.5
+    assert sensory.bits_a_spike_at_the_end(trial, tmp_path) > 0.5

@@ -58,12 +58,13 @@ def test_the_wrong_stimulus_file(refusal, files):
     assert "does not clearly follow it" in refusal(files / "voltage.csv", "--stimulus", other)
 
 
-def test_stimulus_files_that_give_no_current(refusal, files):
+def test_stimulus_files_that_give_no_stimulus(refusal, files):
     np.save("array.npy", lab.noise_pA(1))
     lab.save_stimulus(Path("density.csv"), lab.noise_pA(1), "uA/cm^2")
     Path("steps.csv").write_text("amplitude (pA)\n1\n2\n3\n")
-    for name in ("array.npy", "density.csv", "steps.csv"):
-        assert "Give the .atf file" in refusal(files / "voltage.csv", "--stimulus", name)
+    for name in ("array.npy", "steps.csv"):
+        assert "Give the .atf or .csv file" in refusal(files / "voltage.csv", "--stimulus", name)
+    assert "a twin cannot take" in refusal(files / "voltage.csv", "--stimulus", "density.csv")
     assert "Check the path" in refusal(files / "voltage.csv", "--stimulus", "missing.atf")
 
 

@@ -41,9 +41,9 @@ def deaf(current, rng, rate_hz=30):
     return np.flatnonzero(rng.random(len(current)) < rate_hz * SAMPLE_MS / 1e3) * SAMPLE_MS
 
 
-def search(cell, trials, space=None, scale=1.0, seed=0, **options):
-    """The scheduler afterwards, and each trace in rheobases. `cell` may also take the trial."""
-    timing = Timing(SAMPLE_MS, rest_ms=200, coarsen=1)
+def search(cell, trials, space=None, scale=1.0, seed=0, answers_late=False, until=None, **options):
+    """The scheduler afterwards, and each trace in rheobases. `until` is asked of each estimate."""
+    timing = Timing(SAMPLE_MS, rest_ms=200, coarsen=1, answers_late=answers_late)
     kind = NoiseKind(space or space_of(scale))
     scheduler = Scheduler(kind, strategy="twin", ordered=False, timing=timing, seed=seed, **options)
     rng, played = np.random.default_rng([seed, 5]), []
@@ -54,6 +54,8 @@ def search(cell, trials, space=None, scale=1.0, seed=0, **options):
         train = SpikeTrain(1200.0 * len(played), times_ms)
         scheduler.update(batch, [CODE.encode(len(times_ms), times_ms)], [train])
         played.append(trace / scale)
+        if until and until(scheduler.estimate):
+            break
     return scheduler, np.array(played)
 
 

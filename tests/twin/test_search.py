@@ -90,8 +90,15 @@ def test_it_says_so_and_climbs_without_the_twin_where_that_cannot_predict():
     assert scheduler.estimate.fitted["agreement"] is None
     assert "went on without one" in twin_in_methods(scheduler.estimate.fitted)
     assert scheduler.stop_reason is None
+    assert scheduler.estimate.data > 0
     assert len(np.unique(played[-16:], axis=0)) <= 3  # the climb's repeats
     assert true_bits(rectifying, scheduler.ensemble) > 2
+
+
+def test_without_its_twin_it_gives_no_rate_until_the_climb_has_one():
+    scheduler, _ = search(rectifying, 70, until=lambda found: found.note)
+    assert scheduler.estimate.fitted["use"] == "abandoned"
+    assert scheduler.estimate.data is None
 
 
 def test_the_scheduler_alone_cannot_use_it():

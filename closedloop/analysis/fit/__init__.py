@@ -1,4 +1,4 @@
-"""Fits a twin to a run or to recordings, and writes it as a rig file. Start with `fit`."""
+"""Fits a twin to runs, recordings or spike times, and writes it as a rig file. Start with `fit`."""
 
 from closedloop.analysis.fit.api import fit
 from closedloop.analysis.fit.result import FittedTwin

@@ -9,23 +9,24 @@ from typing import Any
 import numpy as np
 
 from closedloop.analysis.api import File, Files
-from closedloop.analysis.fit.from_recordings import add_recordings
-from closedloop.analysis.fit.from_runs import add_run
-from closedloop.analysis.fit.pieces import MOST_READ_S, STEP_MS, Pieces
-from closedloop.analysis.fit.result import Currents, FittedTwin
+from closedloop.analysis.fit.pieces import STEP_MS, Pieces
+from closedloop.analysis.fit.result import FittedTwin, SeenStimuli
 from closedloop.analysis.fit.rig_file import rig_text
+from closedloop.analysis.fit.sources import gather
+from closedloop.analysis.fit.stated import Stated
 from closedloop.analysis.fit.stimulus_file import StimulusFile
-from closedloop.analysis.from_runs import run_folder
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.exports.output import check_output
 from closedloop.method.twin.model import Episode
-from closedloop.recordings import files_in
 from closedloop.results.files import written_whole
-from closedloop.units import option_value
+from closedloop.units import SOUND_LEVEL, option_value
 
 # About one for each of the twin's weights.
 _FEWEST_SPIKES = 20
+# A bound nearer to zero than this many of the least range that a cell can tell, which for a
+# current makes 1 pA, is rounded as if it were that large.
+_LEAST_ROUNDED_RANGES = 1e3
 
 
 def fit(
@@ -34,31 +35,36 @@ def fit(
     *,
     stimulus: Files | None = None,
     onset: Any = None,
+    time_unit: str | None = None,
+    stimulus_unit: str | None = None,
+    level: Any = None,
+    neuron: str | int | None = None,
     channel: int | None = None,
     threshold: Any = None,
     rate: Any = None,
     voltage_unit: str | None = None,
     force: bool = False,
 ) -> FittedTwin:
-    """Fit a twin to runs or recordings of one cell, and write it to `out` as a simulated rig.
+    """Fit a twin to runs, recordings or spike times of one cell, and write it as a simulated rig.
 
     The keywords are the options of `closedloop fit`. `stimulus` is the file that was played, or
-    one for each recording. `onset`, `threshold` and `rate` are text with a unit, such as "50 ms",
-    or pint quantities. An existing file is replaced only with `force`.
+    one for each of `files`. `onset`, `level`, `threshold` and `rate` are text with a unit, such as
+    "50 ms", or pint quantities. An existing `out` is replaced only with `force`.
     """
     paths, place = _paths(files), Path(out)
     if place.suffix.lower() != ".toml":
         raise InputError(f"{place}: a twin is a rig file. End its name in .toml.")
     check_output(place, (".toml",), force)
+    stated = Stated.parse(time_unit, stimulus_unit, level, rate, neuron)
     reading = Reading(
         channel=channel,
         threshold_mV=option_value("--threshold", threshold, "mV"),
-        rate_hz=option_value("--rate", rate, "Hz"),
+        rate_hz=stated.rate_hz,
         voltage_unit=voltage_unit,
     )
-    stimuli = _stimulus_files(_paths(stimulus or []), option_value("--onset", onset, "s"))
-    pieces = _gather(paths, stimuli, reading)
-    episodes = pieces.episodes
+    stimuli = _stimulus_files(_paths(stimulus or []), option_value("--onset", onset, "s"), stated)
+    pieces = gather(paths, stimuli, stated, reading)
+    episodes, late = pieces.episodes, pieces.answers_late
     _require_spikes(episodes, paths)
 
     from closedloop.analysis.fit import scoring  # which loads numba
@@ -69,34 +75,31 @@ def fit(
             f"{paths[0]}: has only one short stimulus, however often repeated, so no twin could be "
             "tested on a part that it has not seen. Record 10 s or more of noise."
         )
-    held_out = scoring.cross_validate(episodes, repeats)
+    held_out = scoring.cross_validate(episodes, repeats, answers_late=late)
     # Even the wrong stimulus file explains something: that the cell fires while any is played.
     doubted = any(file.missed for file in stimuli)
-    if not held_out.beats_chance and (doubted or not scoring.stimulus_matters(episodes)):
+    if not held_out.beats_chance and (
+        doubted or not scoring.stimulus_matters(episodes, answers_late=late)
+    ):
         hints = [note for file in stimuli for note in file.notes()]
         raise InputError(
             f"{paths[0]}: no twin predicts these spikes better than chance, so none was written. "
             "Check that this stimulus reached the cell, or record for longer with stronger "
             f"fluctuations. {' '.join(hints)}".rstrip()
         )
-    currents_pA = np.concatenate([episode.stimulus for episode in episodes])
-    least = 1e3 * pieces.quantity.least_range
+    twin = scoring.best_twin(episodes, answers_late=late)
+    steps = sum(len(episode.stimulus) for episode in episodes)
     found = FittedTwin(
         rig=place,
         sources=tuple(map(str, paths)),
-        stimulus_time_s=round(len(currents_pA) * STEP_MS / 1e3, 6),
-        currents=Currents(
-            min_pA=0.0 - _rounded_up(-pieces.range_pA[0], least),
-            max_pA=_rounded_up(pieces.range_pA[1], least),
-            mean_pA=float(f"{currents_pA.mean():.3g}"),
-            sd_pA=float(f"{currents_pA.std():.3g}"),
-            holding_pA=pieces.holding_pA,
-        ),
+        stimulus_time_s=round(steps * STEP_MS / 1e3, 6),
+        stimuli=_seen_stimuli(pieces),
+        latency_ms=twin.latency_ms,
         held_out=held_out,
         quantity=pieces.quantity,
         notes=tuple(dict.fromkeys(reading.notes)),
     )
-    text = rig_text(found, scoring.best_twin(episodes), pieces.area_um2)
+    text = rig_text(found, twin, pieces.area_um2)
     check_output(place, (".toml",), force)  # another program may have written it meanwhile
     with written_whole(place) as draft:
         draft.write_text(text, encoding="utf-8")
@@ -107,46 +110,35 @@ def _paths(files: File | Iterable[File]) -> list[Path]:
     return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
 
 
-def _stimulus_files(paths: list[Path], onset_s: float | None) -> list[StimulusFile]:
-    if onset_s is not None and not paths:
-        raise InputError("--onset says when a stimulus file began. Name that with --stimulus.")
-    if onset_s is not None and abs(onset_s) > MOST_READ_S:
-        raise InputError(f"--onset: {onset_s:g} s lies beyond any sweep. Check its unit.")
-    return [StimulusFile(path, onset_s) for path in paths]
+def _stimulus_files(paths: list[Path], onset_s: float | None, stated: Stated) -> list[StimulusFile]:
+    about_them = {
+        "--onset": onset_s,
+        "--stimulus-unit": stated.stimulus_unit,
+        "--level": stated.level_dB,
+    }
+    for option, value in about_them.items():
+        if value is not None and not paths:
+            raise InputError(f"{option} describes a stimulus file. Name that with --stimulus.")
+    if stated.level_dB is not None and len({path.resolve() for path in paths}) > 1:
+        raise InputError(
+            "--level gives the level of one sound, and there are several stimulus files. Convert "
+            "them to dB SPL or Pa, so that their levels can be compared."
+        )
+    return [StimulusFile(path, onset_s, stated) for path in paths]
 
 
-def _gather(paths: list[Path], stimuli: list[StimulusFile], reading: Reading) -> Pieces:
-    if not paths:
-        raise InputError("No file was given. Give a run, or recordings of a fluctuating current.")
-    runs = [folder for path in paths if (folder := run_folder(path))]
-    if len({folder.resolve() for folder in runs}) < len(runs):
-        raise InputError("A run is given twice, which would double its trials. Give it once.")
-    # The stimulus file may well lie in the folder of the recordings.
-    played = {file.path.resolve() for file in stimuli}
-    recordings = files_in(path for path in paths if not run_folder(path))
-    recordings = [path for path in recordings if path.resolve() not in played]
-    if stimuli and not recordings:
-        raise InputError(
-            "--stimulus is for recordings that lack their current, and none was given. A run "
-            "holds its own stimuli."
-        )
-    if len(stimuli) not in (0, 1, len(recordings)):
-        raise InputError(
-            f"There are {len(stimuli)} stimulus files for {len(recordings)} recordings. Give "
-            "--stimulus once for all of them, or once for each, in the same order."
-        )
-    pieces = Pieces()
-    for run in runs:
-        add_run(run, reading, pieces)
-    if len(stimuli) > 1:
-        for recording, stimulus in zip(recordings, stimuli, strict=True):
-            add_recordings([recording], stimulus, reading, pieces)
-    elif recordings:
-        add_recordings(recordings, stimuli[0] if stimuli else None, reading, pieces)
-    reading.notes.extend(note for file in stimuli for note in file.notes())
-    if pieces.full:
-        reading.notes.append(f"Only the first {MOST_READ_S / 60:g} min of stimulus were read.")
-    return pieces
+def _seen_stimuli(pieces: Pieces) -> SeenStimuli:
+    values = np.concatenate([episode.stimulus for episode in pieces.episodes])
+    quantity, (lowest, highest) = pieces.quantity, pieces.range
+    least = _LEAST_ROUNDED_RANGES * quantity.least_range
+    return SeenStimuli(
+        min=0.0 - _rounded_up(-lowest, least),
+        max=_rounded_up(highest, least),
+        mean=float(f"{values.mean():.3g}"),
+        sd=float(f"{values.std():.3g}"),
+        holding=pieces.holding,
+        unit=quantity.unit if quantity.linear else SOUND_LEVEL,
+    )
 
 
 def _require_spikes(episodes: Sequence[Episode], paths: list[Path]) -> None:
@@ -156,7 +148,7 @@ def _require_spikes(episodes: Sequence[Episode], paths: list[Path]) -> None:
             f"{paths[0]}: {f'has too few spikes ({spikes})' if spikes else 'has no spikes'}, and a "
             f"twin needs at least {_FEWEST_SPIKES}, better hundreds. Record with a stronger or "
             "longer stimulus. If spikes in a recording were missed, check it with closedloop "
-            "detect, and give --threshold."
+            "detect, and give --threshold. In a file of spike times, check their unit."
         )
 
 

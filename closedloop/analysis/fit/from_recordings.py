@@ -1,25 +1,24 @@
-"""The sweeps of other programs' recordings, as far as their current fluctuates."""
+"""The sweeps of other programs' recordings, as far as their stimulus fluctuates."""
 
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
-from closedloop.analysis.fit.pieces import SHORTEST_TRIAL_MS, Pieces, Played
+from closedloop.analysis.fit.pieces import (
+    MONITOR_NOISE_PA,
+    SHORTEST_TRIAL_MS,
+    Pieces,
+    Played,
+    fluctuates,
+)
 from closedloop.analysis.fit.stimulus_file import StimulusFile
 from closedloop.analysis.trials import Reading
 from closedloop.arrays import Floats
-from closedloop.detection.traces import prominent_peaks
 from closedloop.errors import InputError
-from closedloop.method.twin.model import on_steps
+from closedloop.quantities import CURRENT
 from closedloop.recordings import Sweep, read_sweeps
 
-# Averages over this long keep a stimulus's swings, and lose most of a monitor's noise.
-_AVERAGED_S = 0.002
-# A swing is up and down again by this share of the whole range, and by more than that noise.
-_SWING_SHARE, _LEAST_SWING_PA = 0.1, 5.0
-# Steps and ramps, with their test pulses, have fewer.
-_FEWEST_SWINGS = 5
 # A sweep begins at holding if its current is level for this long.
 _BASELINE_S = 0.005
 
@@ -58,8 +57,13 @@ def add_recordings(
     ):
         if pieces.full:
             return
-        sweep = stimulus.played_into(recorded) if stimulus else recorded
-        if isinstance(played := _played(sweep), Played):
+        if stimulus is None:
+            played = _played(recorded)
+        elif stimulus.quantity.injects_current:
+            played = _played(stimulus.played_into(recorded))
+        else:
+            played = _sensed(recorded, stimulus)
+        if isinstance(played, Played):
             pieces.add(played)
             used += 1
         else:
@@ -87,9 +91,7 @@ def _played(sweep: Sweep) -> Played | str:
     current_pA = sweep.current_pA if known.all() else sweep.current_pA[: known.argmin()]
     if 1e3 * len(current_pA) / sweep.rate_hz < SHORTEST_TRIAL_MS:
         return _SHORT
-    averages_pA = on_steps(current_pA, _AVERAGED_S * sweep.rate_hz)
-    swing_pA = max(_SWING_SHARE * float(np.ptp(averages_pA)), _LEAST_SWING_PA)
-    if len(prominent_peaks(averages_pA, swing_pA)) < _FEWEST_SWINGS:
+    if not fluctuates(current_pA, sweep.rate_hz, CURRENT):
         return _STEPS
     holding_pA = sweep.holding_pA
     if holding_pA is None:
@@ -97,7 +99,16 @@ def _played(sweep: Sweep) -> Played | str:
     return Played(current_pA, 1 / sweep.rate_hz, sweep.spike_times_s, holding_pA)
 
 
+def _sensed(sweep: Sweep, stimulus: StimulusFile) -> Played | str:
+    """A sweep under sound, light or volts. Its voltage cannot tell a late onset from a latency."""
+    # Even a sweep that is left out has used up a sweep of the stimulus file.
+    played = stimulus.answered_by(sweep.spike_times_s, len(sweep.samples) / sweep.rate_hz)
+    if sweep.flagged:
+        return _FLAGGED
+    return played if np.isfinite(sweep.samples).all() else _SHORT
+
+
 def _baseline_pA(current_pA: Floats, rate_hz: float) -> float:
     """The level at which the sweep begins, or zero if it begins with the stimulus."""
     start_pA = current_pA[: max(2, round(_BASELINE_S * rate_hz))]
-    return float(start_pA.mean().round()) if start_pA.std() < _LEAST_SWING_PA else 0.0
+    return float(start_pA.mean().round()) if start_pA.std() < MONITOR_NOISE_PA else 0.0

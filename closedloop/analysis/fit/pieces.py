@@ -7,8 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from closedloop.arrays import Floats
+from closedloop.detection.traces import prominent_peaks
 from closedloop.errors import InputError
-from closedloop.method.twin.model import DRIVEN, Episode, at_rest, on_steps, rested
+from closedloop.method.twin.model import (
+    DRIVEN,
+    Episode,
+    after_a_rest,
+    at_rest,
+    followed_by,
+    on_steps,
+    rested,
+)
 from closedloop.quantities import CURRENT, Quantity
 
 STEP_MS = 0.5
@@ -25,33 +34,55 @@ _KEPT_PIECES = 2_000
 # A twin learns nothing of a membrane from a trial that is shorter than its time constant.
 SHORTEST_TRIAL_MS = 10.0
 
+# Averages over this long keep a stimulus's swings, and lose most of a monitor's noise.
+_AVERAGED_S = 0.002
+# A swing is up and down again by this share of the whole range. Steps and ramps, with their test
+# pulses, have fewer than so many.
+_SWING_SHARE, _FEWEST_SWINGS = 0.1, 5
+MONITOR_NOISE_PA = 5.0
+"""A recorded current that changes by less than this is steady."""
+
 
 class Played(NamedTuple):
     """One trial or sweep, from any source."""
 
-    current_pA: Floats
-    """With the holding current. For another quantity it is in that one's unit, or in dB SPL."""
+    stimulus: Floats
+    """All that the cell got, with holding. It is in the quantity's unit, or for sound in dB SPL."""
     interval_s: float
     spike_times_s: Floats
-    holding_pA: float
+    holding: float
     rest_s: float = math.inf
     """Since the one before ended. Without end if that is not known."""
     quantity: Quantity = CURRENT
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.stimulus) * self.interval_s
+
+
+def fluctuates(stimulus: Floats, rate_hz: float, quantity: Quantity) -> bool:
+    """Whether it goes up and down as noise and random pulses do, and as steps do not."""
+    averages = on_steps(stimulus[: round(MOST_READ_S * rate_hz)], max(_AVERAGED_S * rate_hz, 1))
+    if not len(averages):
+        return False
+    least = MONITOR_NOISE_PA if quantity.injects_current else quantity.least_range
+    swing = max(_SWING_SHARE * float(np.ptp(averages)), least)
+    return len(prominent_peaks(averages, swing)) >= _FEWEST_SWINGS
 
 
 class Pieces:
     """Each piece has the same chance to be kept, so a long recording is sampled from end to end."""
 
     def __init__(self) -> None:
-        self.read_s = self.holding_pA = 0.0
-        self.range_pA = (math.inf, -math.inf)
-        """Of all that was played, and of the holding current."""
+        self.read_s = self.holding = 0.0
+        self.range = (math.inf, -math.inf)
+        """Of all that was played, and of the holding level."""
         self.quantity: Quantity = CURRENT
         self.area_um2: float | None = None
         """Of the membrane, if a run stated it."""
         self._kept: list[tuple[float, int, Episode]] = []
         self._cut = self._steps = 0
-        self._state = at_rest()
+        self._state, self._before = at_rest(), np.zeros(1)
         self._lots = np.random.default_rng(0)
 
     @property
@@ -63,6 +94,11 @@ class Pieces:
         """In the order in which they were played."""
         return [episode for *_, episode in sorted(self._kept, key=lambda entry: entry[1])]
 
+    @property
+    def answers_late(self) -> bool:
+        """Whether the twin gets a latency. An injected current acts at once."""
+        return not self.quantity.injects_current
+
     def add(self, played: Played) -> None:
         from closedloop.method.twin import fitting  # which loads numba
 
@@ -72,21 +108,25 @@ class Pieces:
                 "twin takes one kind of stimulus: fit them apart."
             )
         self.quantity = played.quantity
-        current_pA = on_steps(played.current_pA, STEP_MS / (1e3 * played.interval_s))
+        stimulus = on_steps(played.stimulus, STEP_MS / (1e3 * played.interval_s))
         # Times on a device's clock fall exactly on steps' edges, where rounding must not decide.
         spikes = np.unique(np.floor(1e3 * played.spike_times_s / STEP_MS + 1e-6).astype(np.int64))
-        extremes_pA = played.current_pA.min(), played.current_pA.max(), played.holding_pA
-        self.range_pA = min(self.range_pA[0], *extremes_pA), max(self.range_pA[1], *extremes_pA)
+        extremes = [played.stimulus.min(), played.stimulus.max()]
+        if played.quantity.linear:  # silence has no level
+            extremes.append(played.holding)
+        self.range = min(self.range[0], *extremes), max(self.range[1], *extremes)
         held = at_rest()
-        held[DRIVEN] = self.holding_pA = played.holding_pA
+        held[DRIVEN] = self.holding = played.holding
         self._state = held + rested(self._state - held, 1e3 * played.rest_s)
+        self._before = after_a_rest(self._before, 1e3 * played.rest_s, played.holding, STEP_MS)
         # The last piece takes what is left over, so that repeats are cut at the same places.
-        starts = _PIECE_STEPS * np.arange(max(1, round(len(current_pA) / _PIECE_STEPS)))
-        for start, end in zip(starts, [*starts[1:], len(current_pA)], strict=True):
+        starts = _PIECE_STEPS * np.arange(max(1, round(len(stimulus) / _PIECE_STEPS)))
+        for start, end in zip(starts, [*starts[1:], len(stimulus)], strict=True):
             if self.full:
                 return
             own = spikes[np.searchsorted(spikes, start) : np.searchsorted(spikes, end)] - start
-            episode = Episode(current_pA[start:end].copy(), own, self._state)
+            episode = Episode(stimulus[start:end].copy(), own, self._state, self._before)
+            self._before = followed_by(self._before, episode.stimulus, STEP_MS)
             self._state = fitting.state_after(fitting.naive_twin(STEP_MS), episode)
             self._keep(episode)
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from closedloop.quantities import CURRENT, Quantity
-from closedloop.units import SOUND_LEVEL
 
 # With fewer, there are under four spikes for each of the twin's weights.
 _ENOUGH_SPIKES = 100
@@ -30,6 +29,11 @@ class Prediction:
     cell_coincidence: float | None
     """The same for two trials of the cell. None without repeats, as is Md*."""
     md_star: float | None
+    bits_per_spike: float
+    """By how much the spikes' log likelihood exceeds that under a twin without the stimulus."""
+    bits_per_spike_low: float
+    """This and the next are the ends of its 95% interval."""
+    bits_per_spike_high: float
 
     @property
     def beats_chance(self) -> bool:
@@ -47,14 +51,15 @@ class Prediction:
 
 
 @dataclass(frozen=True)
-class Currents:
-    """Those that the twin was fitted to, with holding. Other stimuli are in the twin's `unit`."""
+class SeenStimuli:
+    """Those that the twin was fitted to, with holding or background."""
 
-    min_pA: float
-    max_pA: float
-    mean_pA: float
-    sd_pA: float
-    holding_pA: float
+    min: float
+    max: float
+    mean: float
+    sd: float
+    holding: float
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -65,16 +70,13 @@ class FittedTwin:
     sources: tuple[str, ...]
     stimulus_time_s: float
     """How much of the recording it was fitted to."""
-    currents: Currents
+    stimuli: SeenStimuli
+    latency_ms: float
+    """How late the twin answers. It is zero for an injected current."""
     held_out: Prediction
     notes: tuple[str, ...]
     """What had to be assumed, or was left out."""
     quantity: Quantity = CURRENT
-
-    @property
-    def unit(self) -> str:
-        """Of its stimulus."""
-        return self.quantity.unit if self.quantity.linear else SOUND_LEVEL
 
     def __fspath__(self) -> str:
         return str(self.rig)
@@ -112,13 +114,13 @@ class FittedTwin:
     @property
     def caution(self) -> str:
         """What holds for every twin, however well it scores."""
-        seen, noun = self.currents, self.quantity.noun
-        bounded = "Its rig refuses those outside" if self.quantity == CURRENT else "They were"
+        seen, noun = self.stimuli, self.quantity.noun
+        span = f"{seen.min:g} to {seen.max:g} {seen.unit}"
+        bounded = ", and its rig refuses any others" if self.quantity.injects_current else ""
         return (
-            f"Do not trust the twin beyond the {noun}s that it saw. {bounded} "
-            f"{seen.min_pA:g} to {seen.max_pA:g} {self.unit}, and a steady {noun} near those "
-            "limits is new to it too. An information rate from a run on the twin is the twin's, "
-            "and not the cell's. Measure that on the cell."
+            f"The twin has seen {noun}s from {span}{bounded}. Do not trust it beyond those, nor "
+            f"for a {noun} that stays near either end for long. An information rate from a run on "
+            "the twin is the twin's, and not the cell's. Measure that on the cell."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -127,7 +129,4 @@ class FittedTwin:
         doubts = {"warnings": self.warnings, "caution": self.caution}
         found = asdict(self)
         found.update(rig=str(self.rig), quantity=self.quantity.name)
-        if self.quantity != CURRENT:
-            seen = {key.removesuffix("_pA"): value for key, value in found.pop("currents").items()}
-            found["stimuli"] = seen | {"unit": self.unit}
         return found | lists | doubts

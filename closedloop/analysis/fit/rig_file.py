@@ -24,8 +24,8 @@ def rig_text(found: FittedTwin, twin: Twin, area_um2: float | None) -> str:
     title = f"A twin of the cell in {names}. Written by closedloop {version('closedloop')}."
     notes = wrapped(*(f"Note: {note}" for note in found.notes))
     heading = [*wrapped(title)[1:], "", *findings(found), *notes]
-    seen, quantity = found.currents, found.quantity
-    limits = quantity.limits_around(seen.min_pA, seen.max_pA, seen.holding_pA)
+    seen, quantity = found.stimuli, found.quantity
+    limits = quantity.limits_around(seen.min, seen.max, seen.holding)
     if area_um2 and quantity.injects_current:
         limits["area"] = f"{area_um2:.9g} um^2"
     lines = [
@@ -42,6 +42,9 @@ def rig_text(found: FittedTwin, twin: Twin, area_um2: float | None) -> str:
         f'time_step = "{twin.step_ms:g} ms"',
         _explained(f'dead_time = "{DEAD_MS:g} ms"', "after a spike, it cannot fire"),
         _explained(f'blind_time = "{twin.blind_ms:g} ms"', "and the restarted terms stay empty"),
+        _explained(
+            f'latency = "{twin.latency_ms:g} ms"', "the stimulus reaches it this much later"
+        ),
         _explained("input_gain = 1.0", "change these three for a cell that is more sensitive,"),
         _explained("noise_factor = 1.0", "less reliable,"),
         _explained("adaptation_factor = 1.0", "or adapts more"),
@@ -52,7 +55,7 @@ def rig_text(found: FittedTwin, twin: Twin, area_um2: float | None) -> str:
         f"constant = {twin.constant:.8g}",
     ]
     for name, places in GROUPS.items():
-        lines.append(_explained(f"{name} = [", _GROUPS_IN_WORDS[name].format(unit=found.unit)))
+        lines.append(_explained(f"{name} = [", _GROUPS_IN_WORDS[name].format(unit=seen.unit)))
         for tau_ms, weight in zip(TIME_CONSTANTS_MS[name], twin.weights[places], strict=True):
             lines.append(f'    {{ tau = "{tau_ms:g} ms", weight = {weight:.8g} }},')
         lines.append("]")

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from closedloop.analysis.fit.likelihood import Gain, gain_of, per_spike
 from closedloop.analysis.fit.pieces import STEP_MS
 from closedloop.analysis.fit.result import Prediction
 from closedloop.arrays import Bools, Floats
-from closedloop.method.twin import fitting
+from closedloop.method.twin import fitting, latency
 from closedloop.method.twin.matching import between_repeats, coincidences, overlap
 from closedloop.method.twin.model import Episode, Twin, on_steps
-from closedloop.method.twin.simulation import Player, unpacked
+from closedloop.method.twin.simulation import answers
 
 # Each twin that is scored has seen four fifths of what the written one has.
 _FOLDS = 5
@@ -24,19 +25,23 @@ _PRECISIONS_MS, _MOST_COVERED = (4.0, 2.0, 1.0, 0.5), 0.4
 _OUTLINE_POINTS, _SAME_SHARE = 64, 0.15
 
 
-def best_twin(episodes: Sequence[Episode]) -> Twin:
-    """The most probable one, among all blind times."""
-    fits = [fitting.fit(episodes, fitting.naive_twin(STEP_MS))]
+def best_twin(episodes: Sequence[Episode], *, answers_late: bool = False) -> Twin:
+    """The most probable one among all blind times, and among all latencies if it may have one."""
+    fits = [_first_fit(episodes, answers_late)]
     for blind_ms in fitting.BLIND_TIMES_MS:
         start = replace(fits[-1].twin, blind_ms=blind_ms)
         fits.append(fitting.fit(episodes, start, drift=fits[-1].drift))
     return max(fits, key=lambda found: found.log_posterior).twin
 
 
-def stimulus_matters(episodes: Sequence[Episode]) -> bool:
+def stimulus_matters(episodes: Sequence[Episode], *, answers_late: bool) -> bool:
     """Whether a twin fits clearly better than one that ignores the stimulus."""
-    start = fitting.naive_twin(STEP_MS)
-    return fitting.beats_a_deaf_twin(episodes, fitting.fit(episodes, start))
+    return fitting.beats_a_deaf_twin(episodes, _first_fit(episodes, answers_late))
+
+
+def _first_fit(episodes: Sequence[Episode], answers_late: bool) -> fitting.Fit:
+    found = fitting.fit(episodes, fitting.naive_twin(STEP_MS))
+    return latency.with_best_latency(episodes, found) if answers_late else found
 
 
 def by_stimulus(episodes: Sequence[Episode]) -> list[list[int]]:
@@ -57,19 +62,28 @@ def by_stimulus(episodes: Sequence[Episode]) -> list[list[int]]:
     return groups
 
 
-def cross_validate(episodes: Sequence[Episode], stimuli: list[list[int]]) -> Prediction:
+def cross_validate(
+    episodes: Sequence[Episode], stimuli: list[list[int]], *, answers_late: bool = False
+) -> Prediction:
     """Every stimulus is predicted once, by a twin that saw none of its repeats."""
     spikes = sum(len(episode.spikes) for episode in episodes)
     spikes_per_ms = spikes / (STEP_MS * sum(len(episode.stimulus) for episode in episodes))
     suited = (ms for ms in _PRECISIONS_MS if 2 * ms * spikes_per_ms <= _MOST_COVERED)
     tally = _Tally(next(suited, _PRECISIONS_MS[-1]))
+    gains = []
     for fold in range(min(_FOLDS, len(stimuli))):
         held_out = stimuli[fold::_FOLDS]
         unseen = {place for places in held_out for place in places}
-        twin = best_twin([each for place, each in enumerate(episodes) if place not in unseen])
+        seen = [each for place, each in enumerate(episodes) if place not in unseen]
+        twin, deaf = (
+            best_twin(seen, answers_late=answers_late),
+            fitting.fit_deaf(seen, STEP_MS).twin,
+        )
         for places in held_out:
-            tally.add(twin, [episodes[place] for place in places], seed=places[0])
-    return tally.prediction()
+            repeats = [episodes[place] for place in places]
+            tally.add(twin, repeats, seed=places[0])
+            gains.append(gain_of(twin, deaf, repeats))
+    return tally.prediction(gains)
 
 
 class _Tally:
@@ -91,8 +105,7 @@ class _Tally:
         mean_of_twin, twin_alone, twin_within = np.zeros(cell.shape[1]), 0.0, 0.0
         for row, episode in zip(cell, repeats, strict=True):
             row[episode.spikes] = True
-            player = Player(twin, episode.state)
-            trains = unpacked(player.play(episode.stimulus[None], seed * len(row))[0])
+            trains = answers(twin, episode, seed * len(row))
             mean_of_twin += trains.mean(axis=0) / len(repeats)
             twin_alone += self._with_itself(trains)
             twin_within += between_repeats(trains, self._reach)
@@ -111,9 +124,10 @@ class _Tally:
             self._md_across += 2 * coincidences(total, mean_of_twin, self._reach)
             self._md_within += len(cell) * between_repeats(cell, self._reach) + twin_within
 
-    def prediction(self) -> Prediction:
+    def prediction(self, gains: list[Gain]) -> Prediction:
         # Chance repeats among a few pieces would give figures that speak for little of the data.
         repeated = 4 * self._repeated_spikes >= self._cell_spikes
+        bits, low, high = (round(value, 3) for value in per_spike(gains))
         return Prediction(
             precision_ms=self._precision_ms,
             cell_spikes=self._cell_spikes,
@@ -125,6 +139,9 @@ class _Tally:
                 _ratio(self._repeats_across, self._repeats_alone) if repeated else None
             ),
             md_star=_ratio(self._md_across, self._md_within) if repeated else None,
+            bits_per_spike=bits,
+            bits_per_spike_low=low,
+            bits_per_spike_high=high,
         )
 
     def _with_itself(self, trains: Bools) -> float:

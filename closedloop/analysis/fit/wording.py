@@ -15,14 +15,19 @@ def in_words(found: FittedTwin) -> str:
 
 def findings(found: FittedTwin) -> list[str]:
     """The lines that say what the twin has seen, and how far it can be trusted."""
-    seen, score = found.currents, found.held_out
-    title = "Currents" if found.quantity.injects_current else "Stimuli"
+    seen, score = found.stimuli, found.held_out
     lines = [
         f"Fitted to     {score.cell_spikes:,} spikes in {found.stimulus_time_s:.3g} s",
-        f"{title:<14}{seen.min_pA:g} to {seen.max_pA:g} {found.unit}, with a mean of "
-        f"{seen.mean_pA:g} and an sd of {seen.sd_pA:g} {found.unit}",
+        f"Stimuli       {seen.min:g} to {seen.max:g} {seen.unit}, with a mean of {seen.mean:g} and "
+        f"an sd of {seen.sd:g}",
+    ]
+    if not found.quantity.injects_current:
+        lines.append(f"Latency       {found.latency_ms:g} ms")
+    lines += [
         "",
         "On stimuli that were left out of the fit:",
+        f"Likelihood    {score.bits_per_spike:+.2f} bits a spike over a model without the stimulus "
+        f"(95% interval {score.bits_per_spike_low:.2f} to {score.bits_per_spike_high:.2f})",
         f"Spikes        {score.twin_spikes:,} predicted, and the cell fired {score.cell_spikes:,}",
         f"Coincidence   {score.coincidence:.2f} within {score.precision_ms:g} ms, where chance is "
         "0 and a copy is 1",

@@ -29,8 +29,10 @@ _MOST_STEPS, _MOST_HALVINGS = 40, 12
 # for the rest. That changes only the way to the best weights, as the slope is taken from all.
 _SLIGHT_CURVATURE, _NO_CURVATURE, _THINNING = 0.03, 1e-6, 7
 # The twin's twelve weights for the stimulus gain six nats by chance, and this once in a million.
+# At the best of all latencies, it is still no more than once in a few thousand.
 _CLEAR_GAIN_NATS = 25.0
 
+_Singles = NDArray[np.float32]
 _TERMS = len(TAUS_MS)
 _CONSTANT, _DRIFT = _TERMS, _TERMS + 1
 
@@ -51,17 +53,36 @@ def naive_twin(step_ms: float) -> Twin:
 
 def state_after(twin: Twin, episode: Episode) -> Floats:
     """The terms at the episode's end. They do not depend on the twin's weights."""
+    return _traced(twin, episode)[2]
+
+
+def log_likelihood(twin: Twin, episode: Episode) -> float:
+    """Of the episode's spikes, in nats. The dead times, in which no twin can fire, are left out."""
+    terms, fired, _ = _traced(twin, episode)
+    log_odds = terms @ twin.weights + twin.constant
+    return float(log_odds[fired > 0].sum() - np.logaddexp(0, log_odds[fired >= 0]).sum())
+
+
+def _traced(twin: Twin, episode: Episode) -> tuple[_Singles, _Singles, Floats]:
+    """The terms in each step, whether the cell fired in it, and the terms at the end."""
     state, steps = episode.state.copy(), len(episode.stimulus)
     terms, fired = np.empty((steps, _TERMS), np.float32), np.empty(steps, np.float32)
-    kernels.trace_terms(*episode[:2], twin.decays, twin.pauses, state, terms, fired)
-    return state
+    heard = twin.heard(episode)
+    kernels.trace_terms(heard, episode.spikes, twin.decays, twin.pauses, state, terms, fired)
+    return terms, fired, state
 
 
-def fit(episodes: Sequence[Episode], start: Twin, *, drift: float = 0, deaf: bool = False) -> Fit:
-    """The most probable twin with the step and the blind time of `start`.
+def fit(episodes: Sequence[Episode], start: Twin, *, drift: float = 0) -> Fit:
+    """The most probable twin with the step, the blind time and the latency of `start`."""
+    return _solved(episodes, start, drift, deaf=False)
 
-    A `deaf` twin ignores the stimulus. It shows how much the spikes alone predict of each other.
-    """
+
+def fit_deaf(episodes: Sequence[Episode], step_ms: float) -> Fit:
+    """A twin that ignores the stimulus shows how much the spikes alone predict of each other."""
+    return _solved(episodes, naive_twin(step_ms), 0.0, deaf=True)
+
+
+def _solved(episodes: Sequence[Episode], start: Twin, drift: float, *, deaf: bool) -> Fit:
     problem = _Regression(episodes, start, deaf)
     weights, log_posterior = problem.solve(np.append(start.weights, [start.constant, drift]))
     twin = replace(start, constant=float(weights[_CONSTANT]), weights=weights[:_TERMS])
@@ -70,7 +91,7 @@ def fit(episodes: Sequence[Episode], start: Twin, *, drift: float = 0, deaf: boo
 
 def beats_a_deaf_twin(episodes: Sequence[Episode], found: Fit) -> bool:
     """Whether a fit to these very episodes is clearly better than one that ignores the stimulus."""
-    deaf = fit(episodes, naive_twin(found.twin.step_ms), deaf=True)
+    deaf = fit_deaf(episodes, found.twin.step_ms)
     return found.log_posterior - deaf.log_posterior > _CLEAR_GAIN_NATS
 
 
@@ -98,7 +119,7 @@ class _Regression:
         for episode, end in zip(episodes, ends, strict=True):
             rows = slice(end - len(episode.stimulus), end)
             kernels.trace_terms(
-                episode.stimulus / unit,
+                twin.heard(episode) / unit,
                 episode.spikes,
                 twin.decays,
                 twin.pauses,
@@ -135,7 +156,7 @@ class _Regression:
             weights, log_posterior, chances = weights + step, tried, tried_chances
         return np.minimum(weights, self._highest) / self._units, log_posterior
 
-    def _evaluate(self, weights: Floats) -> tuple[float, NDArray[np.float32]]:
+    def _evaluate(self, weights: Floats) -> tuple[float, _Singles]:
         """The log posterior, and each step's chance of a spike."""
         log_odds = self._terms @ weights.astype(np.float32)
         log_odds[self._dead] = -np.inf
@@ -146,7 +167,7 @@ class _Regression:
         log_likelihood = at_spikes - np.log1p(odds).sum(dtype=np.float64) - beyond
         return float(log_likelihood - self._precisions @ weights**2 / 2), odds / (1 + odds)
 
-    def _newton_step(self, weights: Floats, chances: NDArray[np.float32]) -> tuple[Floats, float]:
+    def _newton_step(self, weights: Floats, chances: _Singles) -> tuple[Floats, float]:
         """The best step within the bounds were the posterior Gaussian, and its gain in nats."""
         slope = self._terms[self._spikes].sum(axis=0, dtype=np.float64) - chances @ self._terms
         slope -= self._precisions * weights

@@ -9,8 +9,11 @@ decaying *terms*, of four groups:
 - `last_spike`: set to one by each spike. These shape refractoriness and bursts.
 - `adaptation`: raised by one by each spike. These add up, so their weights are never positive:
   a twin that could excite itself would sooner or later fire without end.
+
+The first two get the stimulus after the twin's latency, which is zero for an injected current.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -39,6 +42,8 @@ DRIVEN = slice(0, GROUPS["restarted"].stop)
 
 # Hardly any neuron fires faster than 500 Hz. Longer pauses are left to the fit.
 DEAD_MS = 2.0
+# Auditory receptors answer within 10 ms, and most cells of the retina within this.
+LONGEST_LATENCY_MS = 100.0
 
 
 class Episode(NamedTuple):
@@ -49,6 +54,8 @@ class Episode(NamedTuple):
     """The steps in which the cell fired, ascending."""
     state: Floats
     """The terms at its onset: what is left of the trials before."""
+    before: Floats = np.zeros(1)
+    """The stimulus in the steps up to its onset. Further back, it stayed at the first of these."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +66,20 @@ class Twin:
     blind_ms: float
     constant: float
     weights: Floats
+    latency_ms: float = 0.0
+
+    @property
+    def lag(self) -> int:
+        """The latency in steps."""
+        return round(self.latency_ms / self.step_ms)
+
+    def heard(self, episode: Episode) -> Floats:
+        """The stimulus as it reaches the twin in each of the episode's steps."""
+        if not (lag := self.lag):
+            return episode.stimulus
+        missing = max(lag - len(episode.before), 0)
+        earlier = np.full(missing, episode.before[0]), episode.before[-lag:]
+        return np.concatenate([*earlier, episode.stimulus])[: len(episode.stimulus)]
 
     @property
     def decays(self) -> Floats:
@@ -72,8 +93,11 @@ class Twin:
     def filter(self, group: str, times_ms: Floats) -> Floats:
         """What a spike, or a stimulus of one unit for one ms, adds to the log odds later."""
         taus_ms, weights = TAUS_MS[GROUPS[group]], self.weights[GROUPS[group]]
-        driven = GROUPS[group].start < DRIVEN.stop
-        return np.exp(-times_ms[:, None] / taus_ms) @ (weights / taus_ms if driven else weights)
+        if GROUPS[group].start >= DRIVEN.stop:
+            return np.exp(-times_ms[:, None] / taus_ms) @ weights
+        since_ms = times_ms - self.latency_ms
+        response = np.exp(-since_ms.clip(0)[:, None] / taus_ms) @ (weights / taus_ms)
+        return np.where(since_ms < 0, 0.0, response)
 
     def to_dict(self) -> dict[str, Any]:
         groups = {
@@ -81,12 +105,32 @@ class Twin:
             for name, at in GROUPS.items()
         }
         times = {"step_ms": self.step_ms, "blind_ms": self.blind_ms}
+        if self.latency_ms:
+            times["latency_ms"] = self.latency_ms
         return {"kind": "twin", **times, "constant": self.constant, **groups}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         weights = np.concatenate([stored[name]["weights"] for name in GROUPS])
-        return cls(stored["step_ms"], stored["blind_ms"], stored["constant"], weights)
+        latency_ms = stored.get("latency_ms", 0.0)
+        return cls(stored["step_ms"], stored["blind_ms"], stored["constant"], weights, latency_ms)
+
+
+def longest_lag(step_ms: float) -> int:
+    """The most steps that a twin's latency can have."""
+    return math.ceil(LONGEST_LATENCY_MS / step_ms)
+
+
+def followed_by(before: Floats, later: Floats, step_ms: float) -> Floats:
+    """An episode's `before`, once more steps have passed. It keeps what any latency could need."""
+    kept = longest_lag(step_ms)
+    return np.concatenate([before, later[-kept:]])[-kept:]
+
+
+def after_a_rest(before: Floats, rest_ms: float, resting: float, step_ms: float) -> Floats:
+    """The same, after a time in which the stimulus stayed at `resting`."""
+    steps = round(min(max(rest_ms, 0.0) / step_ms, longest_lag(step_ms)))
+    return followed_by(before, np.full(steps, resting), step_ms)
 
 
 def at_rest() -> Floats:

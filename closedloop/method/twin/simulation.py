@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from closedloop.arrays import Bools, Floats, Ints
 from closedloop.method.twin import kernels
-from closedloop.method.twin.model import DRIVEN, TAUS_MS, Twin
+from closedloop.method.twin.model import DRIVEN, TAUS_MS, Episode, Twin
 
 REPEATS = kernels.LANES
 # The noise is read from a table, round and round. This many rows fit the processor's cache, and
@@ -20,7 +20,11 @@ _SLOWEST_IN_A_SEARCH_MS = 1_500.0
 
 
 class Player:
-    """REPEATS copies of a twin, which begin every call in the same state."""
+    """REPEATS copies of a twin, which begin every call in the same state.
+
+    They take stimuli as heard, after the latency. A latency only shifts the spikes, so it can be
+    ignored for the information that they carry.
+    """
 
     def __init__(
         self, twin: Twin, state: Floats, rest_ms: float = 0.0, *, long_run: bool = False
@@ -53,6 +57,11 @@ class Player:
             spikes,
         )
         return spikes
+
+
+def answers(twin: Twin, episode: Episode, seed: int = 0) -> Bools:
+    """The twin's spikes in the cell's place, with a row for each repeat."""
+    return unpacked(Player(twin, episode.state).play(twin.heard(episode)[None], seed)[0])
 
 
 def unpacked(spikes: Ints) -> Bools:

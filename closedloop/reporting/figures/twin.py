@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from closedloop.arrays import Floats, Ints
 from closedloop.journal import Decision
-from closedloop.method.twin.model import Twin, on_steps
+from closedloop.method.twin.model import Episode, Twin, on_steps
 from closedloop.reporting.curves import Curve, envelope, time_axis
 from closedloop.reporting.figures.sheet import (
     BLUE,
@@ -53,7 +53,7 @@ def _twin_of(decision: Decision) -> Twin:
 
 
 def _prediction(sheet: Sheet, history: History, fitted: list[Decision], span_ms: float) -> str:
-    from closedloop.method.twin.simulation import Player, unpacked  # this loads the compiler
+    from closedloop.method.twin.simulation import answers  # this loads the compiler
 
     numbers = _last_repeats(history)
     trial = history.trial(numbers[0])
@@ -61,8 +61,10 @@ def _prediction(sheet: Sheet, history: History, fitted: list[Decision], span_ms:
     decision = (earlier or fitted)[-1]
     model, interval_ms = _twin_of(decision), 1e3 * history.protocol.sample_interval_s
     samples = history.journal.batch(trial.batch).batch.samples[trial.stimulus]
-    player = Player(model, np.array((decision.fitted or {})["state"]))
-    predicted = unpacked(player.play(on_steps(samples[None], model.step_ms / interval_ms))[0])
+    state = np.array((decision.fitted or {})["state"])
+    stimulus = on_steps(samples, model.step_ms / interval_ms)
+    # The twin's fastest term tells what the stimulus was just before the onset.
+    predicted = answers(model, Episode(stimulus, np.empty(0, np.int64), state, before=state[:1]))
     parts = [(history.presenter.short_axis, 2), ("Cell", 2), ("Twin", 2)]
     upper, cell, lower = sheet.stack("Time (ms)", parts)
     _stimulus(upper, history, samples, span_ms)
@@ -101,8 +103,9 @@ def _stimulus(axes: Axes, history: History, samples: Floats, span_ms: float) -> 
 
 def _filters(sheet: Sheet, history: History, model: Twin) -> None:
     upper, lower = sheet.stack("Time since (ms)", [("Stimulus", 1), ("Spike", 1)])
-    times_ms = np.linspace(model.step_ms, _SPIKE_FILTER_MS, 400)
-    early_ms, size = times_ms[times_ms <= _STIMULUS_FILTER_MS], history.protocol.space.high
+    span_ms = model.latency_ms + _SPIKE_FILTER_MS
+    times_ms, size = np.linspace(model.step_ms, span_ms, 400), history.protocol.space.high
+    early_ms = times_ms[times_ms <= model.latency_ms + _STIMULUS_FILTER_MS]
     lasting = size * model.filter("stimulus", early_ms)
     upper.plot(early_ms, lasting + size * model.filter("restarted", early_ms), color=BLUE)
     upper.plot(early_ms, lasting, color=BLUE, linestyle="--", linewidth=0.8)
@@ -111,7 +114,7 @@ def _filters(sheet: Sheet, history: History, model: Twin) -> None:
     lower.plot(later_ms, after_spike, color=VERMILION)
     for axes in (upper, lower):
         axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
-    lower.set_xlim(0, _SPIKE_FILTER_MS)
+    lower.set_xlim(0, span_ms)
 
 
 def _agreement(sheet: Sheet, fitted: list[Decision]) -> None:

@@ -15,7 +15,8 @@ from closedloop.method.twin.simulation import Player, word_information
 from closedloop.search.strategy import Timing
 from closedloop.search.twin.memory import Memory
 
-Family = Callable[[Waveforms, Waveforms], Shapes]
+# Gives a family of ensembles for the protocol's space, within narrower limits.
+_ShapesWithin = Callable[[Waveforms, Waveforms], Shapes]
 
 # A candidate is scored on this many steps, which is good to about 2%. The optimiser averages over
 # many, so this is enough. A recommendation is scored on more.
@@ -76,7 +77,7 @@ class Bench:
 class _Climber:
     """The search within one family. It goes on from where it was when the twin changes."""
 
-    def __init__(self, family: Family, space: Waveforms) -> None:
+    def __init__(self, family: _ShapesWithin, space: Waveforms) -> None:
         self._family, self._space = family, space
         self._optimiser: CMA | None = None
         self.shapes = family(space, space)

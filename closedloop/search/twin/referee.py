@@ -10,7 +10,7 @@ import numpy as np
 from closedloop.arrays import Floats
 from closedloop.method.twin.matching import Overlap, overlap
 from closedloop.method.twin.model import Episode, Twin
-from closedloop.method.twin.simulation import REPEATS, Player, unpacked
+from closedloop.method.twin.simulation import REPEATS, answers
 
 # Verdicts rest on this much of the latest stimulus, and on this much of its repeats.
 _JUDGED_MS, _REPEATED_MS = 10_000.0, 6_000.0
@@ -55,7 +55,7 @@ class Referee:
 
     def predict(self, twin: Twin, episode: Episode, *, scored: bool) -> float:
         """The number of spikes that the twin expected. Only a stimulus new to it is `scored`."""
-        repeats = unpacked(Player(twin, episode.state).play(episode.stimulus[None])[0])
+        repeats = answers(twin, episode)
         real, predicted = _train(episode), repeats.mean(axis=0)
         if scored:
             halves = repeats[: REPEATS // 2].mean(axis=0), repeats[REPEATS // 2 :].mean(axis=0)

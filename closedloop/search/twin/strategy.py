@@ -178,7 +178,7 @@ class TwinSearch:
         """`agreement` is None if no twin was ever good enough to be tested on new trials."""
         cause = _NONE_FITTED if agreement is None else _PREDICTED_BADLY.format(agreement)
         fitted = self._stored_twin() | {"agreement": agreement, "use": "abandoned"}
-        self._estimate = Estimate(0.0, note=cause + _WENT_ON, fitted=fitted)
+        self._estimate = Estimate(None, note=cause + _WENT_ON, fitted=fitted)
         start = self._planner.best_gaussian if self._responded else self._probe
         self._fallback = Fallback(self._space, start, self._estimate)
 

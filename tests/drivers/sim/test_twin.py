@@ -59,6 +59,15 @@ def test_without_noise_both_fire_in_the_same_steps(interval_s):
     assert md_star(cell, twin, reach=0) > 0.97
 
 
+def test_a_latency_delays_every_spike_by_just_that_much():
+    def spikes_s(**keys):
+        stimulus = Stimulus(np.append(noise_pA(1, mean=250), np.zeros(40)), 0.0005)
+        return play(load_rig(rig(sharpness=100, **keys)), [stimulus])[0].spike_times_s
+
+    assert len(spikes_s()) > 10
+    assert spikes_s(latency="7.5 ms") == pytest.approx(spikes_s() + 0.0075, abs=0.0006)
+
+
 def test_with_noise_their_statistics_agree():
     cell, twin = both(noise_pA(3, mean=250), 0.0005, sharpness=1, repeats=16)
     assert cell.sum(axis=1).mean() == pytest.approx(twin.sum(axis=1).mean(), rel=0.02)
@@ -72,7 +81,7 @@ def test_a_current_may_come_in_any_pieces(cuts):
     brief = {"adaptation": TERMS["adaptation"][:2]}
 
     def answer(cuts):
-        cell = make_cell(ModelSettings(**model(terms=brief)), area_um2=None, seed=1)
+        cell = make_cell(ModelSettings(**model(terms=brief, latency="3 ms")), area_um2=None, seed=1)
         cell.begin_stimulus()
         answers = [cell.inject(piece, 5e-5) for piece in np.split(current_pA, cuts)]
         times_s = [own + 5e-5 * cut for (_, own), cut in zip(answers, [0, *cuts], strict=True)]
