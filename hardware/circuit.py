@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Part(NamedTuple):
+    """One component, and what its pins are joined to."""
+
     value: str
     """As printed in the drawing and in the parts list."""
     nets: dict[str, str]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from closedloop.quantities import stated_in
+from closedloop.quantities import Quantity, stated_in
 
 # They guard the cell, or say where a device is plugged in. None changes what a trial means.
 _INCIDENTAL = (
@@ -67,17 +67,17 @@ class Description:
         )
 
 
-def plain_description(table: Mapping[str, Any]) -> Description:
+def plain_description(table: Mapping[str, Any], quantity: Quantity | None = None) -> Description:
     """What a rig file tells by itself. By convention, a mock driver's name ends in "-mock"."""
-    driver = str(table["driver"])
+    driver, quantity = str(table["driver"]), quantity or stated_in(table)
     facts = {
         name: str(table[section][key])
         for name, (section, key) in _USUAL_FACTS.items()
         if isinstance(table.get(section), Mapping) and key in table[section]
     }
-    if not stated_in(table).injects_current:
+    if not quantity.injects_current:
         facts.pop("command gain", None)  # a preset gives one, used or not
     plain = Description(
-        source=f'{stated_in(table).delivered} through the rig driver "{driver}"', facts=facts
+        source=f'{quantity.delivered} through the rig driver "{driver}"', facts=facts
     )
     return plain.as_mock(driver, "a model cell") if driver.endswith("-mock") else plain

@@ -106,7 +106,7 @@ class RigSettings(Section):
     @property
     def quantity(self) -> Quantity:
         """Current, unless the rig file has the table [sound], [light] or [volts]."""
-        return stated_in(vars(self))
+        return stated_in(self._limit_tables(vars(self)))
 
     @property
     def bounds(self) -> Bounds:
@@ -115,7 +115,7 @@ class RigSettings(Section):
 
     def describe(self) -> Description:
         """The rig in words. A driver overrides this to say more, by `dataclasses.replace`."""
-        return plain_description(self.to_table())
+        return plain_description(self.to_table(), self.quantity)
 
     @classmethod
     def cannot_play(cls, quantity: Quantity) -> str:
@@ -123,12 +123,25 @@ class RigSettings(Section):
         playable = " or ".join(each.name for each in cls.quantities)
         return f"this driver plays only {playable}. Remove [{quantity.name}], or change the driver."
 
+    @classmethod
+    def _limit_tables(cls, table: Mapping[str, Any]) -> dict[str, Any]:
+        """Those that are stated. A driver may have a key of its own named `light`, say."""
+        ours, its = RigSettings.model_fields, cls.model_fields
+        return {
+            name: table[name]
+            for name in QUANTITIES
+            if name in ours
+            and table.get(name) is not None
+            and its[name].annotation == ours[name].annotation
+        }
+
     @model_validator(mode="before")
     @classmethod
     def _one_quantity(cls, table: Any) -> Any:
-        if not isinstance(table, Mapping) or (quantity := stated_in(table)) == CURRENT:
+        if not isinstance(table, Mapping) or not (tables := cls._limit_tables(table)):
             return table
-        if len(stated := [name for name in QUANTITIES if table.get(name) is not None]) > 1:
+        quantity, stated = stated_in(tables), list(tables)
+        if len(stated) > 1:
             raise ValueError(f"{stated[1]}: a rig plays one quantity. Remove it, or [{stated[0]}].")
         if quantity not in cls.quantities:
             raise ValueError(f"{quantity.name}: {cls.cannot_play(quantity)}")

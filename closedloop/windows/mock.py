@@ -21,12 +21,16 @@ Program = Callable[[str, int, int], None]
 
 
 class _Window(NamedTuple):
+    """An open window. Only a top-level one hears broadcasts."""
+
     procedure: Any
     thread: int
     top_level: bool
 
 
 class _Queued(NamedTuple):
+    """A message that waits for its window's thread."""
+
     window: int
     message: int
     wparam: int = 0

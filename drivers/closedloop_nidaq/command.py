@@ -10,8 +10,9 @@ from closedloop.arrays import Floats
 from closedloop.errors import LimitError
 from closedloop.rig import Abilities, Limits, Stimulus
 from closedloop.rig.limits import rms
-from closedloop_nidaq.settings import CARD_RANGE_V, NidaqSettings
+from closedloop_nidaq.settings import NidaqSettings
 from closedloop_nidaq.sound import sound_volts
+from closedloop_nidaq.wiring import CARD_RANGE_V
 
 LEAD_S = 0.001
 """Holding before a sweep, so that the first edge shows any bridge artefact for what it is."""

@@ -8,7 +8,7 @@ from nidaqmx.system import Device, System
 
 from closedloop.errors import RigError
 from closedloop_nidaq.calls import LibraryCalls
-from closedloop_nidaq.settings import CardSettings
+from closedloop_nidaq.wiring import CardSettings
 
 # No property marks a delta-sigma C Series module, so they are known by number. One that is missing
 # here is refused by NI's driver instead, when it is asked to take an outside clock.

@@ -9,7 +9,8 @@ from nidaqmx.system import Device
 from closedloop_nidaq.calls import LibraryCalls
 from closedloop_nidaq.command import Converter, holding_volts
 from closedloop_nidaq.devices import device_of
-from closedloop_nidaq.settings import CARD_RANGE_V, NidaqSettings
+from closedloop_nidaq.settings import NidaqSettings
+from closedloop_nidaq.wiring import CARD_RANGE_V
 
 # The output ranges of NI's voltage cards, to try in turn on one that does not tell its own. Twelve
 # bits are the fewest that any has, and so leave the widest margin to the cell's limits.

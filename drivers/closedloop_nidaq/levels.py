@@ -9,8 +9,8 @@ from nidaqmx.stream_readers import AnalogMultiChannelReader
 
 from closedloop.arrays import Floats
 from closedloop_nidaq.calls import LibraryCalls
-from closedloop_nidaq.settings import CARD_RANGE_V, CardSettings
 from closedloop_nidaq.signals import signals_deferred
+from closedloop_nidaq.wiring import CARD_RANGE_V, CardSettings
 
 # Enough samples to see that a level is steady, in 2 ms, and slowly enough for any card to settle.
 _SAMPLES = 4

@@ -16,7 +16,8 @@ from closedloop_nidaq.card import Card
 from closedloop_nidaq.command import TAIL_S, Command
 from closedloop_nidaq.messages import explained
 from closedloop_nidaq.player import CardPlayer
-from closedloop_nidaq.settings import NidaqSettings, SpikeSettings
+from closedloop_nidaq.settings import NidaqSettings
+from closedloop_nidaq.wiring import SpikeSettings
 
 # Between two tones, for the last one's echoes to die away in a booth.
 _PAUSE_S = 0.02

@@ -8,7 +8,8 @@ from closedloop_nidaq.devices import simulated_device
 from closedloop_nidaq.loopback import LoopbackFit, LoopbackSignals, fit
 from closedloop_nidaq.player import CardPlayer
 from closedloop_nidaq.sequences import SHARE, Sequences
-from closedloop_nidaq.settings import CardSettings, NidaqSettings
+from closedloop_nidaq.settings import NidaqSettings
+from closedloop_nidaq.wiring import CardSettings
 
 # Several times what NI specifies for these cards on the range of ±10 V. At 10 mV/mV, the last two
 # are 1 mV and 0.5 mV at the membrane.

@@ -136,3 +136,13 @@ def test_a_rig_for_light_allows_no_current_and_reads_back():
 def test_limits_that_make_no_sense_are_refused(tables, cause):
     with pytest.raises(InputError, match=cause):
         rig_file(**tables)
+
+
+def test_a_driver_with_a_key_of_its_own_named_light_still_injects_current():
+    class WithALamp(RigSettings):
+        light: bool
+
+    table = {"driver": "old", "light": True, "cell": {"min": "-1 pA", "max": "5 pA"}}
+    found = validate(WithALamp, table, "rig")
+    assert (found.quantity, Limits.for_rig(found).high) == (CURRENT, 5)
+    assert found.describe().source.startswith("Currents were injected")

@@ -91,8 +91,10 @@ def _give(known: dict[int, Any], number: int, out: Any, size: int = 0) -> int:
     if number not in known:
         raise _unknown(number)
     value = known[number]
-    if isinstance(value, str | tuple) and size == 0:
-        return len(value) + isinstance(value, str)
+    if isinstance(value, str) and size == 0:
+        return len(value) + 1  # for the zero that ends it
+    if isinstance(value, tuple) and size == 0:
+        return len(value)
     if isinstance(value, tuple):
         ctypes.memmove(out, (ctypes.c_double * len(value))(*value), 8 * len(value))
     else:

@@ -11,7 +11,8 @@ from closedloop.settings import In, Millivolts, Section, Volts
 from closedloop.telegraphs.mock import Mode
 from closedloop.units import DECIBELS
 from closedloop_nidaq.amplifier import CommandGain, VoltageGain
-from closedloop_nidaq.settings import Lag, NidaqSettings
+from closedloop_nidaq.settings import NidaqSettings
+from closedloop_nidaq.wiring import Lag
 from closedloop_sim.description import model_in_words
 from closedloop_sim.faults import TimedFault
 from closedloop_sim.model import ModelSettings, with_defaults, with_model_defaults

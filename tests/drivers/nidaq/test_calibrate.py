@@ -173,6 +173,7 @@ def test_a_stored_rig_keeps_its_table_and_a_new_one_counts_as_a_change(cli):
     assert load_rig(before.to_table()).settings.speaker.table == before.speaker.table
     changes = changed_settings(before.to_table(), after.to_table(), after.describe().incidental)
     assert [change.key for change in changes] == ["speaker.checksum"]
+    assert after.describe().facts["speaker calibrated at"] == "3 frequencies from 4.9 to 5.1 kHz"
 
 
 def test_a_table_of_a_later_format_is_not_guessed_at(cli):
