@@ -97,5 +97,5 @@ def test_only_a_protocol_without_validation_is_told_to_add_one(tmp_path):
     done = closedloop.run(
         "patch-steps", load_rig(NO_VOLTAGE), out=tmp_path, set=changes, report=False
     )
-    assert "give the protocol a [validate] time" in in_words(done.summary)
+    assert "the protocol has no [validate] table" in in_words(done.summary)
     assert "[validate]" not in in_words(done.summary | {"validates": True})

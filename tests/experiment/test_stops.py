@@ -14,7 +14,7 @@ from tests.experiment.helpers import BLOCK, SEARCH, Meddled, cell, methods_of, r
 def test_a_dead_cell_never_finishes_however_often_it_is_resumed(dies_within, validate, tmp_path):
     rig = cell(model={"dies_after": "10 s", "dies_within": dies_within})
     summary = run(tmp_path, rig, validate=validate).summary
-    assert "Go on only if the cell still fires" in in_words(summary)
+    assert "Resume only if the cell still fires" in in_words(summary)
     for _ in range(5):
         summary = resume(tmp_path).summary
         assert (summary["status"], summary["information"]["validated"]) == ("stopped", None)
@@ -55,7 +55,7 @@ def test_a_wiring_fault_leaves_the_reference_as_it_was(tmp_path):
 
     stopped = run(tmp_path, Meddled(clipped, cell())).summary
     assert "5 trials in a row were flagged" in stopped["reason"]
-    assert "Go on only if" not in in_words(stopped)
+    assert "Resume only if" not in in_words(stopped)
     # Meanwhile the cell has changed, which only the first reference can show.
     summary = resume(tmp_path, Meddled(shifted, cell())).summary
     assert [stop["cell_failed"] for stop in summary["stops"]] == [False, True]
