@@ -42,7 +42,7 @@ class MicrophoneSettings(Section):
 
 
 class SpeakerSettings(Section):
-    """A speaker with its amplifier. A run stores the table itself, and never needs the file again.
+    """A speaker with its amplifier. A run stores the table itself, and so works without the file.
 
     A file that cannot be read keeps only sound from being played: `hold` and `calibrate` work.
     """
@@ -77,6 +77,20 @@ class SpeakerSettings(Section):
         speaker = self.model_copy(update=dict.fromkeys(measured))
         speaker._why_no_table = f"{self.calibration or 'Its table'} was measured on a mock."
         return speaker
+
+    def require_latest(self) -> None:
+        """A stored run's table may be from before the speaker's amplifier was turned up."""
+        if self.calibration is None or self.table is None:
+            return
+        try:
+            latest = read_table_file(Path(self.calibration))
+        except InputError:  # the run has been moved, and its own table is all that is known
+            return
+        if latest.table != self.table:
+            raise InputError(
+                f"{self.calibration}: the speaker has been calibrated again since this run stored "
+                "its table, by which sounds could now be too loud. Give the rig file with --rig."
+            )
 
     def volts_per_Pa(self, frequencies_hz: Floats) -> Floats:
         """Between two rows, the level runs straight over the logarithm of the frequency."""
@@ -127,4 +141,4 @@ class SpeakerSettings(Section):
             speaker._why_no_table = str(error) if os.path.lexists(path) else f"There is no {path}."
             return speaker
         found = {"table": stored.table, "rate_hz": stored.rate_hz, "simulated": stored.simulated}
-        return speaker.model_copy(update=found)
+        return speaker.model_copy(update={"calibration": str(path.absolute()), **found})

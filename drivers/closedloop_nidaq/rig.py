@@ -115,6 +115,8 @@ class NidaqRig:
         """Refuse what may be opened and tested, but must not be recorded with."""
         self._require_open()
         self._refuse_simulated()
+        if self.settings.speaker is not None:
+            self.settings.speaker.require_latest()
         return self._watch.check()
 
     def play(self, stimuli: Sequence[Stimulus]) -> Iterator[Response]:

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import closedloop
 from benchmarks.sensory_rigs import level_errors_dB
 from closedloop.calibration.measuring import SpeakerBench, measure_speaker
 from closedloop.calibration.tones import hear
-from closedloop.errors import RigError
+from closedloop.errors import InputError, RigError
+from closedloop.experiment.launch import prepare
 from closedloop.rig import Carrier, load_rig
 from closedloop.rig.changes import changed_settings
 from tests.drivers.nidaq.sensory_bench import (
@@ -223,3 +225,17 @@ def test_a_real_speaker_never_plays_by_a_mocks_table_nor_loses_its_own_to_one(cl
 
 def test_the_scope_listens_before_there_is_a_calibration(cli):
     assert cli("scope", *write_rig(), "--time", "0.1 s", "--json").code == 0
+
+
+def test_an_earlier_runs_table_is_not_played_once_there_is_a_newer_one(cli, monkeypatch):
+    rig, brief = write_rig(), {"stop.trials": 1, "stimulus.duration": "5 ms", "validate": None}
+    cli("calibrate", *rig, *NARROW)
+    stored = prepare("sound-steps", rig[1], 1, brief).plan.rig.settings.to_table()
+    with load_rig(stored) as again:
+        again.check_ready()
+
+    cli("calibrate", *write_rig(gain="10 dB"), *NARROW, "--force")
+    monkeypatch.chdir("booth")  # where the rig file's own path leads nowhere
+    with pytest.raises(InputError, match=r"calibrated again.*--rig"):
+        closedloop.run("sound-steps", stored, out="run", set=brief, report=False)
+    assert not Path("run/journal.sqlite").exists()
