@@ -14,7 +14,7 @@ keep_ctrl_c_from_fortran()  # before anything of ours can import SciPy
 if TYPE_CHECKING:
     from closedloop.analysis import analyze
     from closedloop.analysis.fit import fit
-    from closedloop.api import load, measure, resume, run
+    from closedloop.api import label, load, measure, resume, run
     from closedloop.comparison import compare
     from closedloop.detection import detect_spikes
     from closedloop.exports import export, export_sample
@@ -40,6 +40,7 @@ __all__ = [
     "export_sample",
     "figure",
     "fit",
+    "label",
     "load",
     "measure",
     "rehearse",
@@ -60,6 +61,7 @@ _HOMES = {
     "export_sample": "exports",
     "figure": "reporting",
     "fit": "analysis.fit",
+    "label": "api",
     "load": "api",
     "measure": "api",
     "rehearse": "rehearsal",

@@ -10,6 +10,7 @@ from closedloop.experiment.labels import Occasion
 from closedloop.experiment.launch import Launch, prepare, prepare_resume
 from closedloop.experiment.measuring import prepare_measure
 from closedloop.experiment.progress import Progress
+from closedloop.experiment.relabelling import relabel
 from closedloop.journal import JournalReader
 from closedloop.protocol import ProtocolSource
 from closedloop.results import Run
@@ -77,6 +78,17 @@ def resume(
     if journal.last_event("finished"):
         return Run(journal.folder)
     return _carry_out(prepare_resume(journal, rig), journal.folder, report, on_progress)
+
+
+def label(
+    run: str | PathLike[str], *, cell: str | None = None, condition: str | None = None
+) -> Run:
+    """Add or correct a run's labels. No trial changes, and its report is written again."""
+    relabel(Path(run), Occasion(cell, condition))
+    labelled = Run(run)
+    if (labelled.path / "report.html").exists():
+        write_report(labelled.path)
+    return labelled
 
 
 def load(path: str | PathLike[str]) -> Run:

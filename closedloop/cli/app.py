@@ -13,7 +13,7 @@ from closedloop.errors import ClosedLoopError, InputError
 COMMANDS = (
     "run", "measure", "check", "init", "show", "resume", "sample", "export", "report", "watch",
     "rigs", "hold", "scope", "selftest", "calibrate", "detect", "analyze", "fit",
-    "rehearse", "compare",
+    "rehearse", "compare", "label",
 )  # fmt: skip
 _SPELT_OUT = {"γ": "gamma", "Ω": "Ohm", "µ": "u", "μ": "u", "²": "^2", "−": "-", "±": "+-"}
 

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -37,6 +38,7 @@ def compare(
 ) -> None:
     """Compare runs across cells and conditions, and draw the group figure."""
     from closedloop import comparison
+    from closedloop.comparison.spreadsheets import paired_path
     from closedloop.reporting.figure_files import figure_folder
 
     if figures and not out:
@@ -48,12 +50,17 @@ def compare(
         include_partial=include_partial,
     )
     if out:
-        found.save(out, figures)
+        with warnings.catch_warnings(record=True) as notes:
+            found.save(out, figures)
+        for note in notes:
+            print(f"Note: {note.message}", file=sys.stderr)
     print(json.dumps(found.summary) if as_json else found)
     if as_json:  # a script may read only the rates, and its user must still learn of these
         for skipped in found.summary["skipped"]:
             print("Skipped {run}: {reason}".format(**skipped), file=sys.stderr)
     if out:
         print(f"\nSaved: {out}", file=sys.stderr)
+    if out and out.suffix.lower() == ".csv" and found.summary["paired"]:
+        print(f"Paired cells: {paired_path(out)}", file=sys.stderr)
     if out and figures:
         print(f"Figures: {figure_folder(out)}", file=sys.stderr)

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from closedloop.comparison.entries import Entry
 from closedloop.comparison.group import Group
+from closedloop.comparison.pairing import ONLY_FOR_FIRING
 from closedloop.method.codes import WordCode
 from closedloop.reporting.presenters.base import time_in_words
 from closedloop.results.wording import counted
@@ -17,7 +18,8 @@ _MOST_NAMED = 4
 _LONGEST_CELL = timedelta(hours=12)
 _LEFT_OUT_REMEDIES = {
     "partial rate": " To use partial rates, add --include-partial.",
-    "no cell label": " Label runs with --cell and --condition as you record them.",
+    "no cell label": " To add one: closedloop label RUN --cell NAME",
+    "no condition label": " To add one: closedloop label RUN --condition NAME",
 }
 
 
@@ -62,6 +64,7 @@ _SETTINGS: dict[str, Callable[[Entry], str]] = {
     "RMS caps": _rms_cap,
     "stimulus durations": lambda entry: time_in_words(entry.protocol.duration_s),
     "response codes": code_in_words,
+    "rests between trials": lambda entry: time_in_words(entry.protocol.trials.rest_s),
     "carriers": lambda entry: entry.protocol.carrier_in_words or "unknown",
     "holding levels": lambda entry: entry.protocol.quantity.in_words(entry.holding),
 }
@@ -72,15 +75,12 @@ def _of_the_mixture(group: Group) -> Iterator[str]:
     if 0 < len(simulated) < len(group.entries):
         yield f"Simulated and real cells are mixed, as you asked. Simulated: {_runs(simulated)}."
     if len(group.stimuli) > 1:
+        runs = [entry for stimulus in group.stimuli for entry in group.runs_of(stimulus)]
         yield (
-            f"The stimuli differ in kind or quantity: {_tally(group.entries, _stimulus)}. Each "
-            "has bounds, durations and response codes of its own, so only runs of the same one are "
-            "averaged or paired."
+            f"The stimuli differ in kind or quantity: {_tally(runs, lambda run: run.stimulus)}. "
+            "Each has bounds, durations and response codes of its own, so only runs of the same "
+            "one are averaged or paired."
         )
-
-
-def _stimulus(entry: Entry) -> str:
-    return entry.stimulus
 
 
 def _of_settings(entries: Sequence[Entry], among: str) -> Iterator[str]:
@@ -99,19 +99,22 @@ def _of_labels(entries: Sequence[Entry]) -> Iterator[str]:
             spellings["".join(label.casefold().split())].append(f'"{label}"')
         for alike in spellings.values():
             if len(alike) > 1:
-                yield f"The labels {' and '.join(alike)} look alike, but count as different."
+                yield (
+                    f"The labels {' and '.join(alike)} look alike, but count as different. If "
+                    "that is a slip, correct it with closedloop label."
+                )
     starts = defaultdict(list)
     for entry in entries:
         starts[entry.cell].append(entry.started)
     if reused := [c for c, at in starts.items() if c and max(at) - min(at) > _LONGEST_CELL]:
         yield (
             f"Runs that lie many hours apart share a cell label: {_some(reused)}. They count as "
-            "one cell. If they are different cells, compare each day's folder by itself."
+            "one cell. If they are different cells, rename one with closedloop label."
         )
 
 
 def _of_pairs(group: Group) -> Iterator[str]:
-    for reason in dict.fromkeys(group.left_out.values()):
+    for reason in dict.fromkeys(why for why in group.left_out.values() if why != ONLY_FOR_FIRING):
         runs = _runs(entry for entry, why in group.left_out.items() if why == reason)
         yield f"Left out of the differences ({reason}): {runs}.{_LEFT_OUT_REMEDIES.get(reason, '')}"
     if partial := [entry for entry in group.counted if entry.partial]:

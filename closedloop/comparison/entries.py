@@ -38,6 +38,11 @@ class Entry:
         return bool(self.validated and self.validated.get("partial"))
 
     @property
+    def only_for_firing(self) -> bool:
+        """Whether it is a family of steps, played for its f-I curve and never meant for a rate."""
+        return self.protocol.strategy.estimate is None and self.protocol.validation is None
+
+    @property
     def stimulus(self) -> str:
         """Such as "current step". Rates under different stimuli are never averaged or paired."""
         return f"{self.protocol.quantity.name} {self.protocol.kind.name}"
@@ -51,8 +56,8 @@ def read_entry(folder: Path) -> Entry:
     started = datetime.fromisoformat(info.started).astimezone()
     return Entry(
         folder=journal.folder,
-        cell=info.labels.get("cell"),
-        condition=info.labels.get("condition"),
+        cell=course.labels.get("cell"),
+        condition=course.labels.get("condition"),
         simulated=not journal.imported and course.description.stand_in is not None,
         status=status,
         started=started,

@@ -1,5 +1,6 @@
 """The group figure: each cell's rate, the ensembles, and the differences between conditions."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ from closedloop.reporting.figures.sheet import (
     Drawing,
     Sheet,
     ticks,
+    tidy_scales,
 )
 from closedloop.reporting.presenters import presenter_of
 from closedloop.units import Amount, pretty
@@ -36,7 +38,8 @@ _RATE_AXIS = "Information (bit/s)"
 _MOST_NAMES, _MOST_PAIRS = 16, 6
 # Characters that fit side by side under a panel, and in one slanted name or one key.
 _LINE_CHARACTERS, _NAME_CHARACTERS, _KEY_CHARACTERS = 52, 16, 24
-_SLANTED_NAMES_IN = 0.4
+# Room under a panel for slanted names, or else for the three lines that name a difference.
+_SLANTED_NAMES_IN, _THREE_LINES_IN = 0.4, 0.05
 # Enough for a smooth cumulative curve, and few enough for hundreds of runs.
 _SAMPLES = 2**13
 
@@ -52,7 +55,9 @@ def group_figure(group: Group, stimulus: str) -> Drawing:
     for entry in entries:
         by_unit[common_unit(entry)].append(entry)
     panels = len(by_unit) + (1 if rated else 0) + (2 if pairs else 0)
-    sheet = Sheet(min(panels, 2), math.ceil(panels / 2), extra_bottom_in=_SLANTED_NAMES_IN)
+    names = [[_name_of(runs[0]) for runs in _by_cell(rated)], group.conditions]
+    below_in = _THREE_LINES_IN if all(map(_fit_upright, names)) else _SLANTED_NAMES_IN
+    sheet = Sheet(min(panels, 2), math.ceil(panels / 2), extra_bottom_in=below_in)
     styles, captions = _styles(group, entries), []
     if rated:
         captions.append(_rates(sheet, rated, styles))
@@ -61,12 +66,13 @@ def group_figure(group: Group, stimulus: str) -> Drawing:
         captions.append(_cells_across_conditions(sheet, group.rates(stimulus), styles))
         captions.append(_differences(sheet, pairs))
     if any(styles):
-        names = [_literal(name or "no condition", _KEY_CHARACTERS) for name in styles]
-        sheet.legend([Line2D([], [], **style) for style in styles.values()], names)
+        keys = [_literal(name or "no condition", _KEY_CHARACTERS) for name in styles]
+        sheet.legend([Line2D([], [], **style) for style in styles.values()], keys)
     if panels > 1:
         captions = [f"({chr(ord('a') + place)}) {text}" for place, text in enumerate(captions)]
     if any(entry.simulated for entry in entries):
         captions.append("It shows simulated cells.")
+    tidy_scales(sheet.figure)
     return Drawing(sheet.figure, " ".join(captions))
 
 
@@ -85,13 +91,23 @@ def _styles(group: Group, entries: Sequence[Entry]) -> Styles:
     return {condition: style for condition, style in styles.items() if condition in present}
 
 
-def _rates(sheet: Sheet, rated: Sequence[Entry], styles: Styles) -> str:
+def _by_cell(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """A run without a cell label stands by itself."""
     by_cell = defaultdict(list)
-    for entry in rated:
+    for entry in entries:
         by_cell[entry.cell or entry.folder].append(entry)
+    return list(by_cell.values())
+
+
+def _name_of(entry: Entry) -> str:
+    return entry.cell or entry.folder.resolve().name
+
+
+def _rates(sheet: Sheet, rated: Sequence[Entry], styles: Styles) -> str:
+    by_cell = _by_cell(rated)
     named = len(by_cell) <= _MOST_NAMES
     axes = sheet.panel("" if named else "Cell, in the table's order", _RATE_AXIS)
-    for place, runs in enumerate(by_cell.values(), 1):
+    for place, runs in enumerate(by_cell, 1):
         for x, entry in zip(place + _side_by_side(len(runs)), runs, strict=True):
             found, style = entry.validated or {}, styles[entry.condition]
             axes.plot([x, x], [found["low"], found["high"]], color=style["color"], linewidth=0.8)
@@ -101,8 +117,7 @@ def _rates(sheet: Sheet, rated: Sequence[Entry], styles: Styles) -> str:
             )
     axes.set(xlim=(0.4, len(by_cell) + 0.6), ylim=(0, 1.05 * max(axes.get_ylim()[1], 1)))
     if named:
-        names = [runs[0].cell or runs[0].folder.resolve().name for runs in by_cell.values()]
-        _name_places(axes, names)
+        _name_places(axes, [_name_of(runs[0]) for runs in by_cell])
     else:
         axes.xaxis.set_major_locator(ticks(6, whole=True))
     caption = "Each run's validated rate with its 95% interval, by cell."
@@ -117,17 +132,24 @@ def _ensembles(sheet: Sheet, entries: Sequence[Entry], unit: str, styles: Styles
     """As cumulative curves, since the outlines of many histograms tangle."""
     noun = entries[0].protocol.quantity.noun
     axes = sheet.panel(f"{noun.capitalize()} ({pretty(unit)})", "Cumulative probability")
-    for entry in entries:
+    # A measurement plays an earlier run's ensemble, and would only hide that run's curve.
+    first_to_play: dict[str, Entry] = {}
+    for entry in sorted(entries, key=lambda entry: entry.first_event_s):
+        first_to_play.setdefault(json.dumps(entry.ensemble), entry)
+    for entry in first_to_play.values():
         presenter, style = presenter_of(entry.protocol), styles[entry.condition]
         edges = presenter.edges()
         below = np.cumsum([0, *presenter.distribution(entry.ensemble, edges, _SAMPLES)])
         look = {"color": style["color"], "linestyle": style["linestyle"], "linewidth": 0.7}
         axes.plot(edges * Amount(1.0, entry.protocol.unit).to(unit), below, **look)
     axes.set_ylim(0, 1.02)
-    return (
-        f"Each run's ensemble, as the cumulative distribution of {presenter.distributed}. It is "
-        "steep where stimuli are frequent. Runs that played the same ensemble share a curve."
+    caption = (
+        f"Each ensemble, as the cumulative distribution of {presenter.distributed}. A curve is "
+        "steep where stimuli are frequent."
     )
+    if len(first_to_play) < len(entries):
+        caption += " An ensemble that was played again is drawn once, in its first run's colour."
+    return caption
 
 
 def _cells_across_conditions(sheet: Sheet, rates: CellRates, styles: Styles) -> str:
@@ -171,10 +193,14 @@ def _side_by_side(count: int) -> Any:
     return (np.arange(count) - (count - 1) / 2) * min(0.22, 0.6 / count)
 
 
+def _fit_upright(names: Sequence[str]) -> bool:
+    return all(len(name) < _LINE_CHARACTERS // len(names) for name in names)
+
+
 def _name_places(axes: Axes, names: Sequence[str]) -> None:
-    places, room = range(1, len(names) + 1), _LINE_CHARACTERS // len(names)
-    if max(map(len, names)) < room:
-        axes.set_xticks(places, [_literal(name, room) for name in names])
+    places = range(1, len(names) + 1)
+    if _fit_upright(names):
+        axes.set_xticks(places, [_literal(name, _LINE_CHARACTERS) for name in names])
     else:
         slanted = [_literal(name, _NAME_CHARACTERS) for name in names]
         axes.set_xticks(places, slanted, rotation=45, ha="right", rotation_mode="anchor")

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from closedloop.comparison.entries import Entry
 from closedloop.comparison.finding import Skipped
-from closedloop.comparison.pairing import CellRates, Pair, cell_rates, pairs_of
+from closedloop.comparison.pairing import COPY, CellRates, Pair, cell_rates, pairs_of
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,9 @@ class Group:
 
     @cached_property
     def stimuli(self) -> list[str]:
-        return list(dict.fromkeys(entry.stimulus for entry in self.entries))
+        """Each gets a figure. An f-I curve before each run of noise does not call for one."""
+        compared = [entry for entry in self.entries if not entry.only_for_firing] or self.entries
+        return list(dict.fromkeys(entry.stimulus for entry in compared))
 
     @cached_property
     def counted(self) -> list[Entry]:
@@ -40,7 +42,9 @@ class Group:
         return cell_rates(self.counted, stimulus)
 
     def runs_of(self, stimulus: str) -> list[Entry]:
-        return [entry for entry in self.entries if entry.stimulus == stimulus]
+        """Without copies, and without families of steps unless there is nothing else."""
+        runs = [e for e in self.entries if e.stimulus == stimulus and self.left_out.get(e) != COPY]
+        return [entry for entry in runs if not entry.only_for_firing] or runs
 
 
 def table_order(entry: Entry) -> tuple[bool, list[str], float]:

@@ -11,6 +11,9 @@ from scipy.special import stdtrit
 from closedloop.comparison.entries import Entry
 from closedloop.errors import InputError, suggest
 
+# Two of the reasons why a run enters no difference.
+ONLY_FOR_FIRING, COPY = "f-I curve only", "copy of another run"
+
 _USUAL_REFERENCE = "control"
 # A two-sided 95% interval, as every rate has.
 _UPPER_QUANTILE = 0.975
@@ -50,7 +53,9 @@ def ordered_conditions(entries: Sequence[Entry], reference: str | None) -> list[
     if reference is None:
         return sorted(names, key=lambda name: name.casefold() != _USUAL_REFERENCE)
     if reference not in names:
-        remedy = suggest(str(reference), names) if names else "Label runs with --condition."
+        remedy = (
+            suggest(str(reference), names) if names else "Name conditions with closedloop label."
+        )
         raise InputError(f'--reference: no run has the condition "{reference}". {remedy}')
     return sorted(names, key=lambda name: name != reference)
 
@@ -58,19 +63,20 @@ def ordered_conditions(entries: Sequence[Entry], reference: str | None) -> list[
 def reasons_to_leave_out(entries: Sequence[Entry], include_partial: bool) -> dict[Entry, str]:
     """For each run that may enter no difference."""
     reasons, originals = {}, dict[tuple[object, ...], Entry]()
-    for entry in entries:
-        if entry.validated is None:
+    # Of a run and its copy, the one with more labels counts.
+    for entry in sorted(entries, key=lambda entry: [entry.cell, entry.condition].count(None)):
+        if entry.only_for_firing:
+            reasons[entry] = ONLY_FOR_FIRING
+        elif entry.validated is None:
             reasons[entry] = "no validated rate"
+        elif originals.setdefault((entry.first_event_s, entry.validated["rate"]), entry) != entry:
+            reasons[entry] = COPY
         elif entry.partial and not include_partial:
             reasons[entry] = "partial rate"
         elif entry.cell is None:
             reasons[entry] = "no cell label"
         elif entry.condition is None:
             reasons[entry] = "no condition label"
-        else:
-            identity = entry.first_event_s, entry.cell, entry.condition, entry.validated["rate"]
-            if originals.setdefault(identity, entry) is not entry:
-                reasons[entry] = "copy of another run"
     return reasons
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from closedloop.comparison import tables
 from closedloop.comparison.group import Group
+from closedloop.comparison.spreadsheets import write_spreadsheets
 from closedloop.errors import InputError, suggest
 from closedloop.journal.provenance import versions
 from closedloop.results.notebook import as_html, data_frame
@@ -57,6 +58,7 @@ class Comparison:
     def save(self, out: str | PathLike[str], figures: str | None = None) -> Path:
         """Write the report (.html) or the table of runs (.csv). Only an earlier one is replaced.
 
+        The paired cells go beside the table: for runs.csv, into runs-paired.csv.
         With `figures` as "pdf" or "svg", a report's figures are also saved in a folder beside it.
         """
         path = Path(out)
@@ -66,7 +68,7 @@ class Comparison:
             raise InputError(f"{path}: end the name in .html for a report, or .csv for a table.")
         if figures is not None:
             raise InputError("--figures: a table has none. Give --out a name that ends in .html.")
-        tables.write_csv(self.summary, path)
+        write_spreadsheets(self._group, self.summary["runs"], path)
         return path
 
     def _write_report(self, path: Path, figures: str | None) -> Path:

@@ -1,10 +1,6 @@
-"""A comparison as plain data, and as tables for a terminal, a page and a spreadsheet."""
+"""A comparison as plain data, and as tables for a terminal and a page."""
 
-import codecs
-import csv
-import io
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from rich.cells import cell_len
@@ -12,20 +8,13 @@ from rich.cells import cell_len
 from closedloop.comparison.cautions import bounds_in_words, cautions, code_in_words
 from closedloop.comparison.entries import Entry
 from closedloop.comparison.group import Group
-from closedloop.comparison.pairing import Pair
-from closedloop.errors import InputError
-from closedloop.exports.output import check_output
-from closedloop.exports.table import inert_text
-from closedloop.results.files import written_whole
+from closedloop.comparison.pairing import COPY, ONLY_FOR_FIRING, Pair
 from closedloop.results.wording import counted
 
 Row = Mapping[str, Any]
 
-# By this a file is known to be an earlier table of ours, which may be replaced.
-_CSV_START = b"run,cell,condition,rate,low,high,partial,"
 
-
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Text to be laid out in columns."""
 
     name: str
@@ -35,7 +24,7 @@ class Table(NamedTuple):
 
 
 def summarise(group: Group) -> dict[str, Any]:
-    """docs/compare.md explains each key."""
+    """docs/json.md explains each key."""
     return {
         "runs": [_run(entry, group.left_out.get(entry)) for entry in group.entries],
         "paired": [_pair(pair) for pair in group.pairs],
@@ -89,13 +78,13 @@ def headline(summary: Row) -> str:
     return f"{text} (simulated, no living cell)" if all(r["simulated"] for r in runs) else text
 
 
-def tables(summary: Row) -> list[Table]:
+def tables(summary: Row) -> list[TextTable]:
     header = ["Run", "Cell", "Condition", "Stimulus", "bit/s", "95% interval", "Remarks"]
     mixed = len({run["simulated"] for run in summary["runs"]}) > 1
-    found = [Table("runs", "Runs", header, [_run_row(run, mixed) for run in summary["runs"]])]
+    found = [TextTable("runs", "Runs", header, [_run_row(run, mixed) for run in summary["runs"]])]
     if rows := [_pair_row(pair) for pair in summary["paired"]]:
-        header = ["From", "To", "Stimulus", "Cells", "bit/s", "95% interval"]
-        found.append(Table("paired", "Paired differences", header, rows))
+        header = ["From", "To", "Stimulus", "Cells", "Mean change (bit/s)", "95% interval"]
+        found.append(TextTable("paired", "Paired differences", header, rows))
     return found
 
 
@@ -103,8 +92,10 @@ def _run_row(run: Row, mixed: bool) -> list[str]:
     remarks = {
         "simulated": mixed and run["simulated"],
         run["status"]: run["status"] != "finished",
-        "not validated": run["rate"] is None,
+        "not validated": run["rate"] is None and run["left_out"] != ONLY_FOR_FIRING,
+        ONLY_FOR_FIRING: run["left_out"] == ONLY_FOR_FIRING,
         "partial rate": run["partial"],
+        "a copy": run["left_out"] == COPY,
         "see its note": run["notes"],
     }
     rate = ["", ""]
@@ -144,23 +135,3 @@ def in_words(summary: Row) -> str:
     # A terminal would obey a control character in a folder's name.
     shown = ("".join(c if c.isprintable() else " " for c in line) for line in lines)
     return "\n".join(shown).rstrip()
-
-
-def write_csv(summary: Row, path: Path) -> None:
-    check_output(path, (".csv",), force=True)
-    if path.exists() and path.stat().st_size:
-        with path.open("rb") as file:
-            if not file.readline(1_000).removeprefix(codecs.BOM_UTF8).startswith(_CSV_START):
-                raise InputError(
-                    f"{path}: exists and is not a table from compare, so it is not overwritten. "
-                    "Move it, or choose another --out."
-                )
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(summary["runs"][0])
-    for run in summary["runs"]:
-        writer.writerow(inert_text(v) if isinstance(v, str) else v for v in run.values())
-    # Excel takes a file for UTF-8 only by its byte-order mark, which plain ASCII can do without.
-    encoding = "ascii" if text.getvalue().isascii() else "utf-8-sig"
-    with written_whole(path) as draft:
-        draft.write_bytes(text.getvalue().encode(encoding, errors="replace"))

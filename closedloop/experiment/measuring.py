@@ -10,7 +10,7 @@ from closedloop.experiment.labels import Occasion
 from closedloop.experiment.launch import Launch, describe_run, rig_from, seed_from
 from closedloop.experiment.plan import Plan
 from closedloop.experiment.scheduler_setup import holding_on_to
-from closedloop.journal import Course, Decision, JournalReader, RunInfo, control
+from closedloop.journal import Course, Decision, JournalReader, control
 from closedloop.protocol import Protocol, load_protocol
 from closedloop.rig import Rig
 from closedloop.rig.registry import RIG_SOURCES, RigSource
@@ -33,7 +33,7 @@ def prepare_measure(
     """Without a `rig`, that of the earlier run as it was last used. Opens nothing."""
     source, found = str(earlier.folder), earlier.last_decision()
     _require_measurable(earlier, rig)
-    seed, occasion = seed_from(seed), _carried_over(earlier.info, occasion, rig)
+    seed, occasion = seed_from(seed), _carried_over(earlier, occasion, rig)
     loaded = rig_from(rig or Course(earlier).latest_rig, seed, occasion.holding)
     protocol, carrier_seed = _protocol(earlier, overrides or {}), earlier.info.carrier_seed
     plan = Plan(protocol, loaded, searches=False, carrier_seed=carrier_seed)
@@ -50,13 +50,13 @@ def prepare_measure(
     return Launch(plan, scheduler, source, (info, Decision(0, 0, 0.0, 0.0, found.ensemble)))
 
 
-def _carried_over(earlier: RunInfo, given: Occasion, rig: RigSource | Rig | None) -> Occasion:
+def _carried_over(earlier: JournalReader, given: Occasion, rig: RigSource | Rig | None) -> Occasion:
     """Unless another cell is named, it is the same one, and stays at the holding it was given."""
-    cell = earlier.labels.get("cell")
+    cell = Course(earlier).labels.get("cell")
     if given.labels.get("cell", cell) != cell:
         return given
     is_built = rig is not None and not isinstance(rig, RIG_SOURCES)
-    holding = earlier.holding if given.holding is None and not is_built else given.holding
+    holding = earlier.info.holding if given.holding is None and not is_built else given.holding
     return replace(given, cell=cell, holding=holding)
 
 

@@ -40,7 +40,7 @@ def write_nwb(
     # Read in this order, a run that is still going has every trial that its history mentions.
     summary, history = summarise(journal), nwb_history.tables(journal, protocol)
     sweeps = read_sweeps(journal)
-    metadata = _with_cell(metadata, journal.info.labels.get("cell"))
+    metadata = _with_cell(metadata, summary["labels"]["cell"])
     file = _session(journal, protocol, metadata, summary, sweeps)
     electrode = _electrode(file, journal, metadata)
     voltages, currents = _add_series(file, journal, protocol, sweeps, electrode)
@@ -112,7 +112,7 @@ def _session(
         )
     if summary["simulated"]:
         described += f" {journal.description.source}."
-    if condition := info.labels.get("condition"):
+    if condition := summary["labels"]["condition"]:
         described += f" Condition: {condition}."
     # No `keywords`: Neo cannot read a file that has them.
     return NWBFile(

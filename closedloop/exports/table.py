@@ -25,7 +25,9 @@ _MAX_CELL_CHARACTERS = 32_767  # Excel breaks a longer cell into rows of its own
 
 def write_trials(journal: JournalReader, protocol: Protocol, path: Path) -> None:
     header = ["trial", "iteration", "phase", *layout_of(protocol).columns]
-    health = UNIT_HEALTH if "extracellular" in Course(journal).rig else HEALTH
+    health = list(UNIT_HEALTH if "extracellular" in Course(journal).rig else HEALTH)
+    if not protocol.quantity.injects_current:  # so there are no test pulses
+        health = [column for column in health if column != "input_resistance_MOhm"]
     header += ["unit", "duration_s", "count", "flags", "cell_time_s", *health, "spike_times_s"]
     said = _labels_and_notes(journal)
     header += said
@@ -43,8 +45,11 @@ def write_trials(journal: JournalReader, protocol: Protocol, path: Path) -> None
 
 def _labels_and_notes(journal: JournalReader) -> dict[str, str]:
     """A column for each that the run has, so that the tables of several runs can be stacked."""
-    info = journal.info
-    said = {**info.labels, "notes": info.protocol.get("notes"), "rig_notes": info.rig.get("notes")}
+    notes = {
+        "notes": journal.info.protocol.get("notes"),
+        "rig_notes": journal.info.rig.get("notes"),
+    }
+    said = Course(journal).labels | notes
     return {column: inert_text(text) for column, text in said.items() if text}
 
 

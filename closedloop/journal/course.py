@@ -10,6 +10,9 @@ from closedloop.rig import Description
 from closedloop.rig.changes import Change, changed_settings
 from closedloop.rig.registry import describe_table
 
+LABELLED = "labelled"
+"""The kind of event that gives a run its labels afterwards."""
+
 # Format 1 tells why a run stopped only in words, which began like this.
 _CELL_FAILED_IN_FORMAT_1 = ("the cell is failing", "the cell was failing")
 
@@ -39,6 +42,14 @@ class Course:
 
     def trials_before(self, sweep: int | None) -> int:
         return self._journal.trials_before(sweep)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """Those given at the start, with any that were added or corrected since."""
+        labels = dict(self._journal.info.labels)
+        for event in self.of_kind(LABELLED):
+            labels |= event.data
+        return labels
 
     @property
     def latest_rig(self) -> dict[str, Any]:

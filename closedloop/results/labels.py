@@ -18,7 +18,7 @@ def annotations(journal: JournalReader, course: Course) -> dict[str, Any]:
     """The summary's `labels`, `user_notes`, `marks`, `holding` and `measures`."""
     info = journal.info
     return {
-        "labels": {"cell": None, "condition": None} | info.labels,
+        "labels": {"cell": None, "condition": None} | course.labels,
         "user_notes": {
             "protocol": info.protocol.get("notes") or None,
             "rig": course.rig.get("notes") or None,

@@ -24,14 +24,15 @@ def record(short_run, tmp_path):
     model, numbers = JournalReader(short_run), count()
 
     def write(cell, condition, rate, *, real=False, partial=False, changes=None, **more):
-        folder = tmp_path / "runs" / f"r{next(numbers)}"
+        number = next(numbers)
+        folder = tmp_path / "runs" / f"r{number}"
         labels = {k: v for k, v in {"cell": cell, "condition": condition}.items() if v}
         described = model.info.description | ({"stand_in": None} if real else {})
         protocol = load_protocol(model.info.protocol, changes or {}).to_table()
         info = replace(model.info, labels=labels, description=described, protocol=protocol)
         first = replace(model.last_decision(), iteration=0)
         with JournalWriter(folder, (replace(info, **more), first), durable=False) as writer:
-            writer.add_event(Event("running", "", 0, 0.0))
+            writer.add_event(Event("running", "", 0, 0.0, unix_time_s=1e9 + number))
             writer.add_batch(BatchRecord(0, "validation", 0, 0.1, Batch.of([0.0, 10.0])))
             add_steps(writer, range(2), voltage_mV=np.full(50, -70.0))
             if rate is not None:

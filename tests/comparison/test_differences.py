@@ -182,3 +182,13 @@ def test_runs_of_the_first_format_are_read(tmp_path):
     assert summary["skipped"] == []
     (pooled,) = (run for run in summary["runs"] if run["run"].endswith("pooled"))
     assert "Do not report it" in pooled["notes"]
+
+
+def test_a_family_of_steps_is_listed_but_raises_no_warning(record, compared, tmp_path):
+    family = {"search": {"strategy": "sweep"}, "validate": None, **bounds("0 pA", "90 pA")}
+    record("c", None, None, changes=family)
+    record("c", "control", 10)
+    record("c", "drug", 12)
+    summary = compared()
+    assert (summary["warnings"], summary["runs"][0]["left_out"]) == ([], "f-I curve only")
+    assert len(closedloop.compare(tmp_path / "runs").figure().axes) == 4

@@ -25,7 +25,7 @@ def test_the_terminal_and_json_give_the_same_difference(cli, day):
     (pair,) = json.loads(cli("compare", day, "--json").out)["paired"]
     printed = cli("compare", day).out
     assert pair["difference"] == -4
-    assert f"-4.0   {pair['low']:+.1f} to {pair['high']:+.1f}" in printed
+    assert f"-4.0 {pair['low']:+.1f} to {pair['high']:+.1f}" in " ".join(printed.split())
     assert "6 runs, 3 labelled cells (simulated, no living cell)" in printed
 
 
@@ -56,7 +56,7 @@ def test_the_figure_shows_the_tables_numbers(day):
     (pair,) = found.summary["paired"]
     expected = [[run["low"], run["high"]] for run in found.summary["runs"]]
     assert [list(line.get_ydata()) for line in rates.lines[::2]] == expected
-    assert len(ensembles.lines) == 6
+    assert len(ensembles.lines) == 1  # all six played the same one
     edges, below = ensembles.lines[0].get_data()
     mean_step = np.diff(below) @ (edges[1:] + edges[:-1]) / 2
     assert mean_step == pytest.approx(found.summary["runs"][0]["mean"])
@@ -97,3 +97,26 @@ def test_bad_arguments_are_refused_and_nothing_is_lost(cli, short_run, tmp_path,
     assert words in result.err
     assert [path.name for path in tmp_path.iterdir()] == ["mine.csv"]
     assert (tmp_path / "mine.csv").read_text(encoding="utf-8") == "run,mine\n"
+
+
+def test_the_paired_cells_get_a_table_that_is_never_stale(cli, day, tmp_path):
+    def rows():
+        with (tmp_path / "runs-paired.csv").open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
+
+    assert "runs-paired.csv" in cli("compare", day, "--out", "runs.csv").err
+    numbers = ("rate_from", "rate_to", "difference", "mean_difference")
+    expected = [[20, 18, -2, -4], [30, 24, -6, -4], [25, 21, -4, -4]]
+    assert [[float(row[key]) for key in numbers] for row in rows()] == expected
+    cli("compare", day / "r0", "--out", "runs.csv")
+    assert rows() == []
+    (tmp_path / "other-paired.csv").write_text("mine", encoding="utf-8")
+    assert "not overwritten" in cli("compare", day, "--out", "other.csv").err
+    assert not (tmp_path / "other.csv").exists()
+
+
+def test_characters_that_a_pdf_cannot_show_are_named_once(cli, record):
+    folder = record("細胞", "control", 10).parent
+    note = cli("compare", folder, "--out", "group.html", "--figures", "pdf").err
+    assert note.count("Note:") == 1
+    assert "characters 細胞, which its fonts lack. Use --figures svg" in note
