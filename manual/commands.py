@@ -31,6 +31,7 @@ _EXPLAINED_IN = {
     "fit": "fit.md",
     "rehearse": "rehearse.md",
     "compare": "compare.md",
+    "label": "compare.md#if-you-forgot-a-label",
 }
 
 _OPENING = """\
