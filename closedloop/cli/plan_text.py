@@ -86,7 +86,7 @@ def _voltage_watch(plan: Plan) -> str:
     if not plan.rig.abilities.records_voltage:
         return "not recorded, so no voltage stops the run"
     if plan.rig.abilities.extracellular:
-        return "extracellular: first, 3 s of probes over the whole range fix the spike criterion"
+        return "extracellular: 4 s of probes, rising to the strongest stimulus, find the unit"
     stops = f"the run stops after {1e3 * cell.max_excursion_s:g} ms"
     low, high = f"{cell.min_voltage_mV:g}", f"{cell.max_voltage_mV:g}"
     too_wide = "is beyond what any cell survives"

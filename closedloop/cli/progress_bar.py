@@ -15,13 +15,12 @@ from rich import progress as bars
 from rich.console import Console
 
 from closedloop.experiment.plan import Plan
-from closedloop.experiment.progress import Progress
+from closedloop.experiment.progress import Progress, phase_in_words
 from closedloop.journal import Decision
 from closedloop.reporting.presenters import presenter_of
 from closedloop.results.wording import duration_in_words, mean_and_sd
 
 _WIDTH = 41
-_PHASES = {"preflight": "Test pulses", "search": "Searching", "validation": "Validating"}
 
 
 class ProgressBar:
@@ -92,7 +91,7 @@ class ProgressBar:
                         f"trial {now.trials:,}, stimulus {duration_in_words(now.stimulus_time_s)}, "
                         f"cell time {duration_in_words(now.cell_time_s)}"
                     )
-                    phase = _PHASES[now.phase]
+                    phase = phase_in_words(now.phase, plan.protocol.quantity).capitalize()
                     bar.update(
                         task, completed=now.trials, description=phase, times=times, refresh=True
                     )

@@ -12,7 +12,7 @@ from closedloop.cli.options import HoldingOption, JsonOption
 from closedloop.errors import InputError
 
 if TYPE_CHECKING:
-    from closedloop.experiment.scope import Reading, Scope
+    from closedloop.experiment.scope import Scope, ScopeReading
 
 _RIG = "A rig file, or a name such as nidaq-mock-regular-spiking."
 _TIME = 'End after this long, such as "10 s". By default, at Ctrl-C.'
@@ -46,7 +46,7 @@ def scope(
             displays.append(page.show)
         displays.append(stack.enter_context(ScopePanel()).show)
 
-        def show(reading: "Reading") -> None:
+        def show(reading: "ScopeReading") -> None:
             for display in displays:
                 display(reading)
 
@@ -65,7 +65,7 @@ def _seconds(time: str | None) -> float:
     return time_s
 
 
-def _last_values(instrument: "Scope", last: "Reading") -> dict[str, object]:
+def _last_values(instrument: "Scope", last: "ScopeReading") -> dict[str, object]:
     return {
         **last.measures,
         "pulse_pA": last.pulse_pA,

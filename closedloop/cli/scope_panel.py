@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
-from closedloop.experiment.scope import Reading
+from closedloop.experiment.scope import ScopeReading
 from closedloop.live.scope import caption, large_figures
 
 # Each character is five rows of dots.
@@ -46,7 +46,7 @@ class ScopePanel:
     def __exit__(self, *exception: object) -> None:
         self._live.stop()
 
-    def show(self, reading: Reading) -> None:
+    def show(self, reading: ScopeReading) -> None:
         if not self._console.is_terminal:
             self._console.print(in_a_line(reading), soft_wrap=True)
             return
@@ -61,11 +61,11 @@ class ScopePanel:
             )
             for figure in large_figures(reading)
         ]
-        footer = Text(f"{caption(reading)}. Ctrl-C ends it, at holding.\n{reading.remark or ''}")
+        footer = Text(f"{caption(reading)}. Ctrl-C ends it.\n{reading.remark or ''}")
         self._live.update(Group(Columns(panels), footer), refresh=True)
 
 
-def in_a_line(reading: Reading) -> str:
+def in_a_line(reading: ScopeReading) -> str:
     figures = (
         f"{title.lower()} {value} {unit}" + (f" ({hint})" if hint else "")
         for title, value, unit, hint in large_figures(reading)

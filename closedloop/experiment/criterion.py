@@ -51,10 +51,13 @@ def fix_criterion(
 
 def _survey(plan: Plan, recorder: Recorder, settings: ExtracellularSettings) -> dict[str, Any]:
     values, probe, share = _probe(plan)
-    batch = Batch(values[None], values[None], np.zeros(survey.REPEATS, np.int64))
+    for soft_share in survey.SOFT_SHARES:
+        soft = _weakened(plan, values, soft_share)
+        if problem := survey.recording_fault(_play(recorder, soft, _as_probe(plan, soft), 1)):
+            raise Stopped(f"before the first trial, {problem}")
     responses: list[Response] = []
     for _ in range(_ROUNDS):
-        responses += recorder.play_before_run(batch, [probe] * survey.REPEATS)
+        responses += _play(recorder, values, probe, survey.REPEATS)
         found = survey.judge_survey(settings, probe, responses, share)
         if not found.may_improve:
             break
@@ -63,20 +66,40 @@ def _survey(plan: Plan, recorder: Recorder, settings: ExtracellularSettings) -> 
     return found.criterion
 
 
+def _play(recorder: Recorder, values: Floats, probe: Stimulus, repeats: int) -> list[Response]:
+    batch = Batch(values[None], values[None], np.zeros(repeats, np.int64))
+    return recorder.play_before_run(batch, [probe] * repeats)
+
+
 def _probe(plan: Plan) -> tuple[Floats, Stimulus, float]:
     """In the protocol's unit, as a stimulus, and the share of its full strength that it has."""
-    space, quantity, tick_s = plan.protocol.space, plan.protocol.quantity, plan.rig.abilities.tick_s
-    interval_s = math.ceil(round(_SAMPLE_S / tick_s, 6)) * tick_s if tick_s else _SAMPLE_S
-    shape = survey.probe_shape(round(survey.PROBE_S / interval_s))
-    full = values = np.where(shape > 0, space.high, space.low)
-    # Weakened toward a stimulus that the plan's checks have passed, it stays in the range.
+    space, quantity = plan.protocol.space, plan.protocol.quantity
+    shape = survey.probe_shape(round(survey.PROBE_S / _interval_s(plan)))
+    full = np.where(shape > 0, space.high, space.low)
     for share in _WEAKER ** np.arange(_MOST_WEAKENINGS):
-        if share < 1:
-            values = space.weakest + share * (full - space.weakest)
-        probe = plan.stimulus(plan.to_rig(values), interval_s, (Segment(0.0, survey.QUIET_S),))
+        values = _weakened(plan, full, share) if share < 1 else full
+        probe = _as_probe(plan, values)
         if (not quantity.linear or rms(values) <= space.max_rms) and _is_allowed(probe, plan):
             return values, probe, float(share)
-    raise Stopped("the limits leave no room for a probe of the spikes. Widen them")
+    raise Stopped(
+        "the limits on the stimulus's RMS or mean leave no room for the probes that find the "
+        "unit. Raise them, or narrow the protocol's range"
+    )
+
+
+def _weakened(plan: Plan, values: Floats, share: float) -> Floats:
+    """Toward a stimulus that the plan's checks have passed, so that it stays in the range."""
+    weakest = plan.protocol.space.weakest
+    return weakest + share * (values - weakest)
+
+
+def _as_probe(plan: Plan, values: Floats) -> Stimulus:
+    return plan.stimulus(plan.to_rig(values), _interval_s(plan), (Segment(0.0, survey.QUIET_S),))
+
+
+def _interval_s(plan: Plan) -> float:
+    tick_s = plan.rig.abilities.tick_s
+    return math.ceil(round(_SAMPLE_S / tick_s, 6)) * tick_s if tick_s else _SAMPLE_S
 
 
 def _is_allowed(probe: Stimulus, plan: Plan) -> bool:

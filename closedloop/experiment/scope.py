@@ -12,7 +12,7 @@ import numpy as np
 from closedloop.errors import InputError, RigError
 from closedloop.experiment.guard import guard
 from closedloop.experiment.interrupts import Interrupts
-from closedloop.experiment.listener import UNIT_MEASURES, Heard, Listener
+from closedloop.experiment.listener import UNIT_MEASURES, Listener, UnitView
 from closedloop.health.membrane import measure_membrane, scope_sweep
 from closedloop.health.pulses import fit_pulse_pA, middle
 from closedloop.health.resistance import sized_pulse_pA
@@ -32,7 +32,7 @@ PULSE_MEASURES = ("resting_mV", "input_resistance_MOhm", "time_constant_ms", "br
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class ScopeReading:
     """The latest sweep, and the medians of the latest few. None for what they do not show."""
 
     sweeps: int
@@ -41,7 +41,7 @@ class Reading:
     pulse_pA: float | None
     response: Response
     remark: str | None
-    heard: Heard | None = None
+    heard: UnitView | None = None
     """Of an extracellular signal."""
 
 
@@ -55,14 +55,16 @@ class Scope:
                 "a voltage input, or try it out with --rig nidaq-mock-regular-spiking."
             )
         self.rig = rig
-        self.latest: Reading | None = None
+        self.latest: ScopeReading | None = None
         self.amplifier: AmplifierReading | None = None
         self._recent: deque[dict[str, float]] = deque(maxlen=POOLED_SWEEPS)
         self._pulse_pA = self._first_pulse_pA()
         outside = rig.abilities.extracellular
         self._listener = Listener(outside) if outside else None
 
-    def run(self, show: Callable[[Reading], None], time_s: float, *, paced: bool = True) -> None:
+    def run(
+        self, show: Callable[[ScopeReading], None], time_s: float, *, paced: bool = True
+    ) -> None:
         """Until the time is up or Ctrl-C is pressed. However it ends, the output is at holding.
 
         `paced` keeps a rig with a simulated clock to the wall's.
@@ -103,12 +105,13 @@ class Scope:
         if response.voltage and (unsafe := self.rig.settings.cell.unsafe_voltage(response.voltage)):
             cause = unsafe.split(". ")[0]  # its remedy speaks of a protocol
             raise RigError(
-                f"The scope stopped, at holding: {cause}. Check the cell, the holding current, "
-                "and that the amplifier is in current clamp."
+                f"The scope stopped, because {cause}. The output is back at "
+                f"{self.rig.settings.quantity.resting}. Check the cell, any holding current, and "
+                "that the amplifier is in current clamp."
             )
         return response
 
-    def _read(self, response: Response, sweeps: int, time_s: float) -> Reading:
+    def _read(self, response: Response, sweeps: int, time_s: float) -> ScopeReading:
         pulse_pA, found, remark = self._pulse_pA, {}, None
         if response.flags or response.voltage is None:
             flags = ", ".join(response.flags) or "no voltage"
@@ -116,7 +119,7 @@ class Scope:
         elif self._listener:
             heard = self._listener.hear(response.voltage)
             counted = replace(response, count=len(heard.spikes_s), spike_times_s=heard.spikes_s)
-            return Reading(sweeps, time_s, heard.measures, None, counted, heard.remark, heard)
+            return ScopeReading(sweeps, time_s, heard.measures, None, counted, heard.remark, heard)
         elif pulse_pA:
             found = measure_membrane(response.voltage, pulse_pA)
             remark = None if found else "The cell fires, which hides the response to the pulse."
@@ -124,12 +127,15 @@ class Scope:
             resting_mV = middle(response.voltage.samples_mV)
             found = {"resting_mV": resting_mV, "rate_hz": response.count / _LISTENING_S}
             if resting_mV > self.rig.settings.health.max_resting_mV and not response.count:
-                remark = "No cell rests here. Outside a cell, add [extracellular] to the rig file."
+                remark = (
+                    "This is no cell's resting voltage. If the electrode is outside the cell, add "
+                    "[extracellular] to the rig file."
+                )
         self._recent.append(found)  # even if empty, so that no stale figure is left standing
         measures = {key: self._pooled(key) for key in self._keys()}
         if pulse_pA and found:
             self._resize(pulse_pA, found)
-        return Reading(sweeps, time_s, measures, pulse_pA, response, remark)
+        return ScopeReading(sweeps, time_s, measures, pulse_pA, response, remark)
 
     def _keys(self) -> tuple[str, ...]:
         if self._listener:

@@ -11,7 +11,7 @@ import math
 from collections import deque
 from collections.abc import Hashable
 
-from closedloop.health.expectations import CountRange, Expected, Memory
+from closedloop.health.expectations import CountMemory, CountRange, Expected
 from closedloop.rig import Stimulus
 
 # Real counts have heavier tails than Poisson's, so no single trial is worth more than this.
@@ -54,7 +54,7 @@ class DriftWatch:
     """Sums the evidence that counts have left their earlier range by more than `factor`."""
 
     def __init__(self, factor: float) -> None:
-        self.memory = Memory()
+        self.memory = CountMemory()
         self._factor = factor
         self._record = _TrackRecord()
         self._evidence = 0.0

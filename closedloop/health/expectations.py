@@ -76,7 +76,7 @@ class CountRange:
         return Expected(self.low, self.high, self.trials)
 
 
-class Memory:
+class CountMemory:
     """The counts that each stimulus gave. Only stimuli of one duration are compared."""
 
     def __init__(self) -> None:

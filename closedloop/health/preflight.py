@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from closedloop.health.square_waves import (
-    Edges,
-    Estimate,
+    EdgeResponse,
+    WithMargin,
     measure_fast,
     measure_slow,
     square_waves,
@@ -69,7 +69,7 @@ def judge_preflight(
 
 
 def _follow_up(
-    settings: RigSettings, slow: Stimulus, resistance: Estimate, edges: Edges | None
+    settings: RigSettings, slow: Stimulus, resistance: WithMargin, edges: EdgeResponse | None
 ) -> tuple[Stimulus, ...]:
     """A pulse that is safe for a small cell is lost in the noise of a large one."""
     pulse_pA = slow.prelude[1].current_pA
@@ -94,7 +94,7 @@ def _is_whole(stimulus: Stimulus, trace: Trace) -> bool:
 
 
 def _problem(
-    health: HealthSettings, resting_mV: float, resistance: Estimate, edges: Edges | None
+    health: HealthSettings, resting_mV: float, resistance: WithMargin, edges: EdgeResponse | None
 ) -> str | None:
     least_MOhm = health.min_resistance_MOhm
     if edges is not None and (problem := _not_a_membrane(least_MOhm, resistance, edges)):
@@ -126,7 +126,7 @@ def _problem(
     return None
 
 
-def _not_a_membrane(least_MOhm: float, resistance: Estimate, edges: Edges) -> str | None:
+def _not_a_membrane(least_MOhm: float, resistance: WithMargin, edges: EdgeResponse) -> str | None:
     jump, charging = edges
     switch = "Switch the amplifier to current clamp, with its external command on"
     if charging.high < -_LEAST_CHARGING_MOHM_PER_MS and resistance.high < 0:

@@ -1,6 +1,6 @@
 """Notices a dead cell after the reference was reset, when silence could become the norm."""
 
-from closedloop.health.expectations import Memory
+from closedloop.health.expectations import CountMemory
 from closedloop.rig import Stimulus
 
 # As many as fail a reliable cell in the drift test. Any spike in between starts the count again.
@@ -14,7 +14,7 @@ SILENT = "it no longer fires at all, to stimuli that made it fire earlier in the
 class SilenceWatch:
     """Keeps what made the cell fire before the first reset, and asks only that it still fires."""
 
-    def __init__(self, memory: Memory, suspected: bool) -> None:
+    def __init__(self, memory: CountMemory, suspected: bool) -> None:
         self._memory = memory
         self._silences = 0
         self.suspected = suspected

@@ -28,7 +28,7 @@ _SHARED_PAUSES = 1.15
 _SPOILT = 3.0
 
 
-class Estimate(NamedTuple):
+class WithMargin(NamedTuple):
     """A measure, with the margin within which noise could have moved it."""
 
     value: float
@@ -43,11 +43,11 @@ class Estimate(NamedTuple):
         return self.value + self.margin
 
 
-class Edges(NamedTuple):
+class EdgeResponse(NamedTuple):
     """What the voltage does after an edge, for each unit of current: it jumps, then charges."""
 
-    jump_MOhm: Estimate
-    charging_MOhm_per_ms: Estimate
+    jump_MOhm: WithMargin
+    charging_MOhm_per_ms: WithMargin
 
 
 def square_waves(settings: RigSettings, wanted_pA: float) -> list[Stimulus]:
@@ -74,7 +74,7 @@ def _on_less_off(folded: Floats) -> Floats:
     return folded[1::2] - (folded[:-1:2] + folded[2::2]) / 2
 
 
-def measure_slow(trace: Trace, pulse_pA: float) -> tuple[float, float, Estimate]:
+def measure_slow(trace: Trace, pulse_pA: float) -> tuple[float, float, WithMargin]:
     """The resting voltage and its noise in mV, and the input resistance in MΩ."""
     # The last 40% of each half cycle, as medians of 5 ms blocks, which a stray spike cannot move.
     blocks, block_samples = 8, 50
@@ -84,12 +84,12 @@ def measure_slow(trace: Trace, pulse_pA: float) -> tuple[float, float, Estimate]
     resistances = 1e3 * _on_less_off(smooth) / pulse_pA
     # Synaptic noise is slow, so only whole pulses count as independent.
     error = max(spread(resistances), float(np.median(resistances, axis=1).std()))
-    resistance = Estimate(middle(resistances), _SURE * error / _SLOW_PULSES**0.5)
+    resistance = WithMargin(middle(resistances), _SURE * error / _SLOW_PULSES**0.5)
     baseline = trace.samples_mV[: int(0.99 * _SLOW_S * trace.rate_hz) + 1]
     return middle(baseline), spread(baseline), resistance
 
 
-def measure_fast(trace: Trace, pulse_pA: float, pulses: int = _FAST_PULSES) -> Edges | None:
+def measure_fast(trace: Trace, pulse_pA: float, pulses: int = _FAST_PULSES) -> EdgeResponse | None:
     """None if the samples are too far apart to show an edge."""
     tick_s = 1 / trace.rate_hz
     first_s, last_s = max(_EDGE_S, 3.5 * tick_s), FAST_S - 2 * tick_s
@@ -106,9 +106,11 @@ def measure_fast(trace: Trace, pulse_pA: float, pulses: int = _FAST_PULSES) -> E
     jump, charging = _mean((start + end) / 2), _mean((end - start) / half_ms)
     # An unknown delay on a steep charging curve looks like a jump.
     delay_ms = 1e3 * (_FILTER_DELAY_S + 2 * tick_s)
-    return Edges(Estimate(jump.value, jump.margin + max(slope.mean(), 0) * delay_ms), charging)
+    return EdgeResponse(
+        WithMargin(jump.value, jump.margin + max(slope.mean(), 0) * delay_ms), charging
+    )
 
 
-def _mean(values: Floats) -> Estimate:
+def _mean(values: Floats) -> WithMargin:
     error = _SHARED_PAUSES * float(values.std()) / len(values) ** 0.5
-    return Estimate(float(values.mean()), _SURE * error)
+    return WithMargin(float(values.mean()), _SURE * error)

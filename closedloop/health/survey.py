@@ -22,7 +22,9 @@ REPEATS = 8
 """Enough that a cell with one spike a probe makes a unit, and that no spike recurs by chance."""
 QUIET_S, PROBE_S = 0.15, 0.2
 """Each probe follows a quiet time, whose second half shows the noise."""
-SURVEY_S = REPEATS * (QUIET_S + PROBE_S)
+SOFT_SHARES = (0.25, 0.5, 0.75)
+"""Of the probe's strength. These come first, so that a fault shows before the strongest."""
+SURVEY_S = (len(SOFT_SHARES) + REPEATS) * (QUIET_S + PROBE_S)
 
 # An artefact of this share of a clear threshold moves hardly any peak across it.
 _HARMLESS_SHARE = 0.25
@@ -75,16 +77,9 @@ def judge_survey(
     settings: ExtracellularSettings, probe: Stimulus, responses: Sequence[Response], share: float
 ) -> Survey:
     """`share` is how much of the protocol's range the limits left to the probe."""
-    traces = [response.voltage for response in responses if response.voltage is not None]
-    flags = sorted({flag for response in responses for flag in response.flags})
-    if flags or len(traces) < len(responses):
-        return Survey(
-            None,
-            f"the probes were not recorded properly ({', '.join(flags) or 'samples missing'}). "
-            f"Check the amplifier's gain and offset, and the input's range. {_INTRACELLULAR}",
-        )
-    if problem := wrong_kind(traces):
+    if problem := recording_fault(responses):
         return Survey(None, problem)
+    traces = [response.voltage for response in responses if response.voltage is not None]
     rate_hz, wishes = traces[0].rate_hz, wishes_of(settings)
     signals = [trace.samples_mV.astype(np.float64) for trace in traces]
     repeats = np.array([band_passed(signal, rate_hz, wishes.band_hz) for signal in signals])
@@ -97,7 +92,8 @@ def judge_survey(
     if (detector := choice.detector) is None:
         problem = (
             f"{choice.why_none}. Move the electrode while you watch `closedloop scope`, check "
-            "that the protocol drives the cell, or state a threshold under [extracellular]"
+            "that the protocol drives the cell, or state a threshold or a ceiling under "
+            "[extracellular]"
         )
         if rests_like_a_membrane(signals[0]):
             problem += f". The signal rests where a membrane does. {_INTRACELLULAR}"
@@ -111,6 +107,17 @@ def judge_survey(
             "[extracellular]",
         )
     return Survey(_as_stored(choice, detector, rate_hz, artefact_mV))
+
+
+def recording_fault(responses: Sequence[Response]) -> str | None:
+    traces = [response.voltage for response in responses if response.voltage is not None]
+    flags = sorted({flag for response in responses for flag in response.flags})
+    if flags or len(traces) < len(responses):
+        return (
+            f"the probes were not recorded properly ({', '.join(flags) or 'samples missing'}). "
+            f"Check the amplifier's gain and offset, and the input's range. {_INTRACELLULAR}"
+        )
+    return wrong_kind(traces)
 
 
 def wrong_kind(traces: Sequence[Trace]) -> str | None:

@@ -1,5 +1,6 @@
 """Compares a cell's vital signs with its first ones."""
 
+import math
 import statistics
 from collections import deque
 from collections.abc import Mapping
@@ -17,10 +18,29 @@ _RECOVERED = 0.75
 _DOWNWARD_LENIENCE = 2.0
 # Synaptic noise comes in bursts, which can double the sd of a short baseline in a healthy cell.
 _NOISE_FACTOR = 3.0
+# Noise below this is as good as none, however it scatters.
+_QUIET_MV = 0.3
 # The scatter of the resistance is known from five pulses on, and follows the latest sixteen.
 _LEAST_PULSES, _RECENT_PULSES = 5, 16
 # The median difference between neighbouring pulses is about one sd, so this is three of them.
 _MARGIN_IN_SCATTERS = 3.0
+# A baseline is short, so in a cell with slow noise of its own, its level and its sd scatter widely.
+# The first sixteen show by how much. A change must exceed so many of their usual differences.
+_SCATTER_VALUES, _LEVEL_IN_SCATTERS, _NOISE_IN_SCATTERS = 16, 5.0, 3.0
+
+
+class Scatter:
+    """The mean difference from each of the first values to the next. A drift adds little."""
+
+    def __init__(self) -> None:
+        self._values: list[float] = []
+        self.usual = 0.0
+
+    def add(self, value: float) -> None:
+        if len(self._values) < _SCATTER_VALUES:
+            self._values.append(value)
+            if len(self._values) > 1:
+                self.usual = float(np.abs(np.diff(self._values)).mean())
 
 
 class Reference:
@@ -47,6 +67,7 @@ class VitalsWatch:
         self._health = health
         self._resting, self._noise = Reference(), Reference()
         self._peak, self._resistance = Reference(), Reference()
+        self._resting_scatter, self._log_noise_scatter = Scatter(), Scatter()
         self._resistances: deque[float] = deque(maxlen=_RECENT_PULSES)
         self._latest: dict[str, str | None] = {}
 
@@ -74,16 +95,21 @@ class VitalsWatch:
         return {flag: fault for flag, fault in faults.items() if fault}
 
     def _judge_resting(self, now_mV: float) -> str | None:
-        first_mV, limit_mV = self._resting.before(now_mV), self._health.max_resting_shift_mV
+        first_mV = self._resting.before(now_mV)
+        by_chance_mV = _LEVEL_IN_SCATTERS * self._resting_scatter.usual
+        limit_mV = max(self._health.max_resting_shift_mV, by_chance_mV)
         if self._latest.get("resting voltage"):
             limit_mV *= _RECOVERED
         if first_mV is None or -_DOWNWARD_LENIENCE * limit_mV <= now_mV - first_mV <= limit_mV:
+            self._resting_scatter.add(now_mV)
             return None
         return f"the resting voltage has gone from {first_mV:.0f} to {now_mV:.0f} mV"
 
     def _judge_noise(self, now_mV: float) -> str | None:
         first_mV = self._noise.before(now_mV)
-        if first_mV is None or now_mV <= max(self._health.max_noise_mV, _NOISE_FACTOR * first_mV):
+        factor = max(_NOISE_FACTOR, math.exp(_NOISE_IN_SCATTERS * self._log_noise_scatter.usual))
+        if first_mV is None or now_mV <= max(self._health.max_noise_mV, factor * first_mV):
+            self._log_noise_scatter.add(math.log(max(now_mV, _QUIET_MV)))
             return None
         return f"the baseline noise has risen from {first_mV:.2f} to {now_mV:.2f} mV"
 

@@ -1,6 +1,8 @@
 // Draws the charts that charts.py describes, as SVG.
 
 const KEYS = { joined: "●", dashed: "╌", area: "■", interval: "◆", crosses: "×", spikes: "|" };
+const MARK_ROW_PX = 12;
+const MARK_CHARACTER_PX = 6.5;
 
 // Each turns points in pixels into an SVG path.
 const line = (points) => (points.length ? `M${points.join("L")}` : "");
@@ -19,7 +21,10 @@ const PATHS = {
 
 export function drawChart(box, chart) {
   const { clientWidth: width, clientHeight: height } = box;
-  const frame = { left: 54, right: width - 8, top: 20, bottom: height - (chart.xlabel ? 32 : 6) };
+  const marks = chart.marks ?? [];
+  const markRows = Math.min(marks.length, 2);
+  const top = markRows ? 16 + MARK_ROW_PX * markRows : 20;
+  const frame = { left: 54, right: width - 8, top, bottom: height - (chart.xlabel ? 32 : 6) };
   const x = scale(chart, "x", frame.left, frame.right, 70);
   const y = scale(chart, "y", frame.bottom, frame.top, 30);
   const svg = element("svg", { role: "img", "aria-label": chart.title });
@@ -32,20 +37,26 @@ export function drawChart(box, chart) {
   const middle = (frame.top + frame.bottom) / 2;
   add("text", { transform: `translate(9,${middle}) rotate(-90)`, "text-anchor": "middle" }, chart.ylabel);
   if (chart.xlabel) {
-    const marks = x.ticks.map((tick) => `M${x.at(tick)},${frame.bottom}v4`).join("");
-    add("path", { class: "axis", d: `M${frame.left},${frame.bottom}H${frame.right}${marks}` });
+    const ticks = x.ticks.map((tick) => `M${x.at(tick)},${frame.bottom}v4`).join("");
+    add("path", { class: "axis", d: `M${frame.left},${frame.bottom}H${frame.right}${ticks}` });
     for (const tick of x.ticks) {
       add("text", { x: x.at(tick), y: frame.bottom + 16, "text-anchor": "middle" }, label(tick));
     }
     add("text", { x: (frame.left + frame.right) / 2, y: height - 2, "text-anchor": "middle" }, chart.xlabel);
   }
 
-  for (const [i, [time, text]] of (chart.marks ?? []).entries()) {
+  // The texts stand above the plot, where they hide no data. Of two that would meet, the newer stays.
+  const freeUntil = Array(markRows).fill(width);
+  for (const [time, text] of [...marks].reverse()) {
     const at = x.at(time);
-    const side = at > (frame.left + frame.right) / 2 ? { dx: -3, "text-anchor": "end" } : { dx: 3 };
-    add("path", { class: "mark", d: `M${at},${frame.top}V${frame.bottom}` });
-    // Three rows, so that the texts of neighbouring marks stay apart.
-    add("text", { class: "mark", x: at, y: frame.bottom - 4 - 12 * (i % 3), ...side }, text);
+    const length = MARK_CHARACTER_PX * text.length;
+    const left = Math.max(0, Math.min(at - length / 2, width - length));
+    const row = freeUntil.findIndex((free) => left + length <= free);
+    const baseline = frame.top - 4 - MARK_ROW_PX * Math.max(row, 0);
+    add("path", { class: "mark", d: `M${at},${baseline + 2}V${frame.bottom}` });
+    if (row < 0) continue;
+    add("text", { class: "mark", x: left + length / 2, y: baseline, "text-anchor": "middle" }, text);
+    freeUntil[row] = left;
   }
 
   const legend = add("text", { class: "legend", x: frame.right, y: 9, "text-anchor": "end" });

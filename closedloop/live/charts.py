@@ -1,11 +1,13 @@
 """The page's charts as plain data, which charts.js draws."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from closedloop.arrays import Floats
+from closedloop.detection.extracellular import SIGNS
 from closedloop.journal import Decision, Event, JournalReader, TrialRecord
 from closedloop.protocol import Protocol
 from closedloop.reporting.curves import (
@@ -22,12 +24,13 @@ from closedloop.units import pretty
 
 Chart = dict[str, Any]
 
+# About two points a pixel of a wide chart and of a small one; draws for a smooth histogram.
 _TRACE_POINTS, _SERIES_POINTS, _ENSEMBLE_SAMPLES = 3_000, 400, 2**16
 # So much of a mark's text fits half of a small chart. The rows above the charts have all of it.
 _MARK_CHARACTERS = 16
 
 
-class Series:
+class TimeCourse:
     """Values against cell time. As it grows it keeps only the extremes of each stretch."""
 
     def __init__(self) -> None:
@@ -46,25 +49,59 @@ class Series:
         return Curve(times_s / unit_s, values)
 
 
+class Firing:
+    """The f-I curve of the usable trials from `first_sweep` on. Only steps have one."""
+
+    def __init__(self, protocol: Protocol, first_sweep: int = 0) -> None:
+        self._protocol, self.first_sweep = protocol, first_sweep
+        self._trials, self._spikes = Counter[float](), Counter[float]()
+
+    def add(self, row: TrialRecord) -> None:
+        usable = row.trial is not None and not row.flags and row.sweep >= self.first_sweep
+        if usable and self._protocol.kind.levels is not None:
+            self._trials[row.mean] += 1
+            self._spikes[row.mean] += row.count
+
+    def charts(self) -> list[Chart]:
+        protocol, amplitudes = self._protocol, sorted(self._trials)
+        if protocol.kind.levels is None:
+            return []
+        mean_counts = np.array([self._spikes[each] / self._trials[each] for each in amplitudes])
+        line = layer(
+            "joined", "blue", Curve(np.array(amplitudes), mean_counts / protocol.duration_s)
+        )
+        label = f"{protocol.quantity.noun.capitalize()} ({pretty(protocol.unit)})"
+        title, bounds = firing_names(protocol.unit)[1], [protocol.space.low, protocol.space.high]
+        return [chart(title, label, "Rate (Hz)", [line], x=bounds, y=[0, 1])]
+
+
 def trace(
-    journal: JournalReader, protocol: Protocol, trial: TrialRecord, samples: Floats
+    journal: JournalReader, trial: TrialRecord, samples: Floats, criterion: Mapping[str, Any] | None
 ) -> dict[str, Any]:
-    current, voltage, spikes_ms = sweep(journal, trial, samples, np.inf, _TRACE_POINTS)
-    times_ms = np.concatenate([current.x, voltage.x if voltage else [], [0.0]])
+    """With the `criterion` for extracellular spikes, the signal is shown as the detector saw it."""
+    protocol = journal.protocol
+    stimulus, voltage, spikes_ms = sweep(journal, trial, samples, np.inf, _TRACE_POINTS, criterion)
+    times_ms = np.concatenate([stimulus.x, voltage.x if voltage else [], [0.0]])
     span = [float(times_ms.min()), float(times_ms.max())]
     presenter = presenter_of(protocol)
-    label, layers = presenter.short_axis, [layer("line", "blue", current)]
+    label, layers = presenter.short_axis, [layer("line", "blue", stimulus)]
     bounds = [] if trial.trial is None else [protocol.space.low, protocol.space.high]
     shown = [
         chart(presenter.noun.capitalize(), "Time from onset (ms)", label, layers, x=span, y=bounds)
     ]
-    if voltage:
+    if voltage and criterion:
+        sign = SIGNS[criterion["polarity"]]
+        window = {"Threshold": criterion["threshold_uV"], "Ceiling": criterion["ceiling_uV"]}
+        levels_uV = {name: sign * size for name, size in window.items() if size}
+        layers = [layer("line", "ink", voltage), *level_lines(levels_uV, span)]
+        shown.insert(0, chart("Voltage", "", "Filtered voltage (µV)", layers, x=span, y=[]))
+    elif voltage:
         layers = [layer("line", "ink", voltage)]
         usual_mV = [-80.0, 20.0] if "extracellular" not in journal.info.rig else []
         shown.insert(0, chart("Voltage", "", "Voltage (mV)", layers, x=span, y=usual_mV))
     title = "Test pulses" if protocol.quantity.injects_current else "Probe"
     if trial.trial is not None:
-        title = f"Trial {trial.trial}: {trial.count} spike{'s' * (trial.count != 1)}"
+        title = f"Trial {trial.trial}: {trial.count} {'spike' if trial.count == 1 else 'spikes'}"
         if protocol.kind.levels is not None:
             title += f" at {trial.mean:g} {pretty(protocol.unit)}"
         if spikes_ms is not None:
@@ -74,8 +111,16 @@ def trace(
     return {"title": title, "flags": flags, "charts": shown}
 
 
+def level_lines(levels_uV: Mapping[str, float], span_ms: list[float]) -> list[Chart]:
+    """The threshold, and the ceiling if there is one."""
+    return [
+        layer("dashed", colour, Curve(np.array(span_ms), np.full(2, level_uV)), name)
+        for (name, level_uV), colour in zip(levels_uV.items(), ("blue", "grey"), strict=False)
+    ]
+
+
 def information(
-    rates: Mapping[str, Series],
+    rates: Mapping[str, TimeCourse],
     validated: Mapping[str, float] | None,
     search_s: float,
     time_s: float,
@@ -117,18 +162,6 @@ def ensemble(protocol: Protocol, first: Decision, now: Decision) -> list[Chart]:
     return shown
 
 
-def fi_curve(protocol: Protocol, totals: Mapping[float, tuple[int, int]]) -> list[Chart]:
-    """`totals` has the usable trials and their spikes, for each amplitude of step."""
-    if protocol.kind.levels is None:
-        return []
-    amplitudes = sorted(totals)
-    mean_counts = np.array([totals[each][1] / totals[each][0] for each in amplitudes])
-    curve = Curve(np.array(amplitudes), mean_counts / protocol.duration_s)
-    label = f"{protocol.quantity.noun.capitalize()} ({pretty(protocol.unit)})"
-    bounds, layers = [protocol.space.low, protocol.space.high], [layer("joined", "blue", curve)]
-    return [chart(firing_names(protocol.unit)[1], label, "Rate (Hz)", layers, x=bounds, y=[0, 1])]
-
-
 def marked(shown: Chart, marks: list[Event], time_s: float) -> Chart:
     """A chart against cell time, with a line and a few words at each mark."""
     unit_s = time_axis(time_s)[1]
@@ -140,7 +173,7 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _MARK_CHARACTERS else f"{text[: _MARK_CHARACTERS - 1]}…"
 
 
-def health(series: Mapping[str, tuple[Series, Series]], time_s: float) -> list[Chart]:
+def health(series: Mapping[str, tuple[TimeCourse, TimeCourse]], time_s: float) -> list[Chart]:
     label, unit_s = time_axis(time_s)
     shown: list[Chart] = []
     for key, (usable, flagged) in series.items():

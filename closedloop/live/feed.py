@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from closedloop.errors import InputError
+from closedloop.experiment.progress import phase_in_words
 from closedloop.experiment.requests import VALIDATE_NOW
 from closedloop.journal import BatchRecord, Course, JournalReader, TrialRecord, control
+from closedloop.journal.criterion import CRITERION
 from closedloop.journal.records import STATUSES
 from closedloop.live import charts
 from closedloop.live.alarm import Alarm
-from closedloop.live.charts import Series
+from closedloop.live.charts import TimeCourse
 from closedloop.live.time_left import time_left
 from closedloop.reporting.history import VITALS
 from closedloop.reporting.notices import user_notes
@@ -35,8 +37,8 @@ _PENDING = {
     ("paused", "resume"): ("resuming", ""),
     ("paused", "stop"): ("stopping", ""),
 }
+# No usual trial and rest last this long, so from here on the page tells the age of the last sweep.
 _QUIET_S = 10
-_PHASES = {"preflight": "test pulses", "search": "searching", "validation": "validating"}
 
 
 class Feed:
@@ -50,9 +52,9 @@ class Feed:
         self._latest: TrialRecord | None = None
         self._batch: BatchRecord | None = None
         self._trials = self._flagged = 0
-        self._rates = {"twin": Series(), "data": Series(), "model": Series()}
-        self._health = {key: (Series(), Series()) for key in ("count", *VITALS)}
-        self._by_amplitude: dict[float, tuple[int, int]] = {}
+        self._rates = {"twin": TimeCourse(), "data": TimeCourse(), "model": TimeCourse()}
+        self._health = {key: (TimeCourse(), TimeCourse()) for key in ("count", *VITALS)}
+        self._firing = charts.Firing(self._protocol)
         self._alarm = Alarm()
         self._view: dict[str, Any] = {}
         self._shown: object = None
@@ -87,9 +89,11 @@ class Feed:
         if now != self._shown:
             self._view, self._shown = self._describe(live, course), now
         if status == "running":
-            reason = _PHASES[latest.phase] if latest else "waiting for the first sweep"
+            reason = "waiting for the first sweep"
+            if latest:
+                reason = phase_in_words(latest.phase, self._protocol.quantity)
         elif status == "paused":
-            reason = f"at holding: {reason}"
+            reason = f"output at {self._protocol.quantity.resting}: {reason}"
         if live and latest and (quiet_s := time.time() - latest.unix_time_s) > _QUIET_S:
             reason += f" (last sweep {duration_in_words(round(quiet_s))} ago)"
         changing: dict[str, Any] = {
@@ -155,12 +159,11 @@ class Feed:
             self._alarm.observe(row)
             if row.flags:
                 self._flagged += 1
-            elif self._protocol.kind.levels is not None:
-                trials, spikes = self._by_amplitude.get(row.mean, (0, 0))
-                self._by_amplitude[row.mean] = trials + 1, spikes + row.count
+            self._firing.add(row)
             for key, value in {"count": row.count, **(row.health or {})}.items():
                 if key in self._health:
-                    self._health[key][bool(row.flags)].add(row.cell_time_s + row.onset_s, value)
+                    usable, flagged = self._health[key]
+                    (flagged if row.flags else usable).add(row.cell_time_s + row.onset_s, value)
 
     def _read_decisions(self) -> None:
         for decision in self._journal.iter_decisions(after_iteration=self._decision.iteration):
@@ -191,10 +194,10 @@ class Feed:
         return {
             "rows": rows,
             "warnings": warnings,
-            "trace": self._trace(),
+            "trace": self._trace(course),
             "search": [
                 charts.marked(information, marks, time_s),
-                *charts.fi_curve(protocol, self._by_amplitude),
+                *self._fi_curve(course),
                 *self._ensemble[1],
             ],
             "health": [charts.marked(chart, marks, time_s) for chart in health],
@@ -219,11 +222,22 @@ class Feed:
             *label_rows(annotations(self._journal, course)),
         ]
 
-    def _trace(self) -> dict[str, Any]:
+    def _fi_curve(self, course: Course) -> list[charts.Chart]:
+        """As in the summary, only of the trials since the rig's settings were last changed."""
+        if self._latest and course.changed_at != self._firing.first_sweep:
+            self._firing = charts.Firing(self._protocol, course.changed_at)
+            for row in self._journal.trials(after_sweep=course.changed_at - 1):
+                if row.sweep <= self._latest.sweep:  # the next poll reads any newer ones
+                    self._firing.add(row)
+        return self._firing.charts()
+
+    def _trace(self, course: Course) -> dict[str, Any]:
         trial = self._latest
         if trial is None:
             return {"title": "No sweep yet", "flags": "", "charts": []}
         if self._batch is None or self._batch.number != trial.batch:
             self._batch = self._journal.batch(trial.batch)
         samples = self._batch.batch.samples[trial.stimulus]
-        return charts.trace(self._journal, self._protocol, trial, samples)
+        criteria = [e.data for e in course.of_kind(CRITERION) if e.sweeps <= trial.sweep]
+        outside = criteria and trial.trial is not None and "extracellular" in course.latest_rig
+        return charts.trace(self._journal, trial, samples, criteria[-1] if outside else None)

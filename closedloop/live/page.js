@@ -5,6 +5,7 @@ import { drawChart } from "./charts.js";
 import { byId, follow, make, say } from "./common.js";
 
 const BUTTONS = ["pause", "resume", "stop", "validate"];
+const NARROWEST_CARD_PX = 205;
 const LOST =
   "This page has lost its server, and no longer shows or controls the run. The run may still " +
   "be going: look at its terminal, or start closedloop watch again.";
@@ -48,8 +49,17 @@ function showCharts() {
     });
     byId(id).replaceChildren(...cards);
   }
+  balanceRows(byId("health"));
   // Only now that all are in place do the boxes have their sizes.
   for (const [box, chart] of boxes) drawChart(box, chart);
+}
+
+// Five cards stand as five, or as three and two, but never as four and one.
+function balanceRows(grid) {
+  const fitting = Math.max(1, Math.floor(grid.clientWidth / NARROWEST_CARD_PX));
+  const rows = Math.ceil(grid.children.length / fitting);
+  const columns = Math.ceil(grid.children.length / rows) || 1;
+  grid.style.gridTemplateColumns = `repeat(${columns}, 1fr)`;
 }
 
 async function press(button, body) {

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from closedloop.experiment.scope import Reading, Scope
+from closedloop.experiment.scope import Scope, ScopeReading
 from closedloop.live import charts
 from closedloop.live.follow import serving
 from closedloop.live.server import PageServer
@@ -26,6 +26,7 @@ _MEASURES = {
 """Title, unit and decimals."""
 # Noise and the amplifier's filter move the figure by about this much.
 _BALANCED_MOHM = 2.0
+# About two points a pixel.
 _TRACE_POINTS = 2_000
 
 
@@ -38,7 +39,7 @@ class LargeFigure(NamedTuple):
     hint: str
 
 
-def large_figures(reading: Reading) -> list[LargeFigure]:
+def large_figures(reading: ScopeReading) -> list[LargeFigure]:
     figures = []
     for key, value in reading.measures.items():
         title, unit, decimals = _MEASURES[key]
@@ -49,7 +50,7 @@ def large_figures(reading: Reading) -> list[LargeFigure]:
     return figures
 
 
-def caption(reading: Reading) -> str:
+def caption(reading: ScopeReading) -> str:
     played = f"test pulse of {reading.pulse_pA:.3g} pA" if reading.pulse_pA else "no stimulus"
     return f"Sweep {reading.sweeps:,}, {played}"
 
@@ -61,7 +62,7 @@ class ScopePage:
         self.address = server.address
         self._server, self._caveat = server, scope.rig.settings.describe().stand_in
 
-    def show(self, reading: Reading) -> None:
+    def show(self, reading: ScopeReading) -> None:
         state = {
             "caveat": self._caveat,
             "caption": caption(reading),
@@ -84,18 +85,16 @@ def _bridge_hint(error_MOhm: float) -> str:
     return "turn the bridge up" if error_MOhm > 0 else "turn the bridge down"
 
 
-def _trace(reading: Reading) -> list[dict[str, Any]]:
+def _trace(reading: ScopeReading) -> list[dict[str, Any]]:
     if (trace := reading.response.voltage) is None:
         return []
     times_ms = 1e3 * np.arange(len(trace.samples_mV)) / trace.rate_hz
     title, label, values = "Voltage", "Voltage (mV)", trace.samples_mV.astype(float)
     if reading.heard:
-        title, label, values = "Band-passed voltage", "Voltage (µV)", reading.heard.filtered_uV
+        title, label, values = "Voltage", "Filtered voltage (µV)", reading.heard.filtered_uV
     layers = [charts.layer("line", "ink", envelope(Curve(times_ms, values), _TRACE_POINTS))]
-    levels_uV = reading.heard.levels_uV if reading.heard else {}
-    for (name, level_uV), colour in zip(levels_uV.items(), ("blue", "grey"), strict=False):
-        line = Curve(times_ms[[0, -1]], np.full(2, level_uV))
-        layers.append(charts.layer("dashed", colour, line, name))
+    if reading.heard:
+        layers += charts.level_lines(reading.heard.levels_uV, times_ms[[0, -1]].tolist())
     if not reading.pulse_pA and (spikes_s := reading.response.spike_times_s) is not None:
         spikes = Curve(1e3 * spikes_s, np.empty(0))
         layers.append(charts.layer("spikes", "vermilion", spikes, "Detected spikes"))

@@ -7,7 +7,16 @@ from hypothesis import strategies as st
 
 from closedloop.errors import InputError
 from closedloop.health.monitor import HealthMonitor, Verdict
-from closedloop.rig import Abilities, Response, RigSettings, Stimulus, Trace, load_rig
+from closedloop.health.vitals import VitalsWatch
+from closedloop.rig import (
+    Abilities,
+    HealthSettings,
+    Response,
+    RigSettings,
+    Stimulus,
+    Trace,
+    load_rig,
+)
 from closedloop.settings import validate
 
 RATE_HZ = 20_000.0
@@ -141,6 +150,20 @@ def test_a_spoilt_pulse_gives_no_resistance(spoil):
         100 if spoil == "spike" else 8
     )
     assert set(watch.measure(stimulus, response)) == {"resting_mV", "noise_mV", "spike_height_mV"}
+
+
+def test_slow_noise_of_the_cells_own_is_no_fault_but_a_rise_still_is():
+    """Over 10 ms, such noise has a level and an sd that scatter like these."""
+    rng, flagged = np.random.default_rng(0), 0
+    for _ in range(30):
+        watch = VitalsWatch(HealthSettings())
+        for noise_mV, resting_mV in zip(rng.gamma(4, 0.6, 60), rng.normal(-65, 4, 60), strict=True):
+            flagged += len(watch.observe({"noise_mV": noise_mV, "resting_mV": resting_mV}, None))
+    assert flagged < 8
+    assert set(watch.observe({"noise_mV": 40, "resting_mV": -25}, None)) == {
+        "noise",
+        "resting voltage",
+    }
 
 
 def test_with_no_rest_three_baselines_in_a_row_fail_the_cell():

@@ -71,6 +71,22 @@ def test_a_poll_reads_only_new_trials_and_its_size_is_bounded(finished, tmp_path
     assert "8,002" in dict(state["rows"])["Trials"]
 
 
+def test_the_fi_curve_forgets_trials_from_before_a_change_of_settings(finished, tmp_path):
+    def rates_hz():
+        return layers(feed.state()["search"], "f-I curve")["joined"]["y"]
+
+    with rewritten(finished, tmp_path / "run") as writer:
+        feed = Feed(tmp_path / "run")
+        add_steps(writer, range(4))
+        assert rates_hz() == [0, 20]
+        resumed = {"rig": JournalReader(finished).info.rig, "changes": [["cell.holding", "0", "1"]]}
+        writer.add_event(Event("running", "", 4, 4.0, resumed))
+        add_steps(writer, range(4, 6), count=5, spike_times_s=None)
+        assert rates_hz() == [50, 50]
+        add_steps(writer, [6], count=7, spike_times_s=None)
+        assert rates_hz() == [60, 50]
+
+
 def test_a_finished_run_shows_its_validated_rate(finished):
     state = Feed(finished).state()
     validated = closedloop.load(finished).summary["information"]["validated"]

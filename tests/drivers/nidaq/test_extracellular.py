@@ -6,9 +6,11 @@ import pytest
 
 import closedloop
 from closedloop import InputError, RigError
+from closedloop.experiment.progress import phase_in_words
 from closedloop.experiment.scope import Scope
 from closedloop.health.unit import UnitWatch
 from closedloop.journal import JournalReader
+from closedloop.live.feed import Feed
 from closedloop.live.scope import _trace
 from closedloop.rig import HealthSettings, load_rig
 from tests.drivers.nidaq.bench import play
@@ -63,15 +65,46 @@ def test_counts_the_model_cells_spikes_and_no_neighbours(tmp_path):
         electrode = rig.card.load.electrode
     record = electrode.record_mV
     electrode.record_mV = lambda spikes_s, *rest: true_s.extend(spikes_s) or record(spikes_s, *rest)
+    in_probes = []
+    rig_uses = rig.use_detector
+    rig.use_detector = lambda detector: in_probes.insert(0, len(true_s)) or rig_uses(detector)
     trials = run(rig, tmp_path).trials
     journal = JournalReader(tmp_path / "run")
-    (criterion,) = events(tmp_path / "run", "criterion")
-    outside_stimuli = len(true_s) - criterion.data["spikes"] - trials.count.sum()
+    outside_stimuli = len(true_s) - in_probes[0] - trials.count.sum()
     assert trials.count.sum() > 40
     assert 0 <= outside_stimuli < 0.15 * trials.count.sum()
     assert not any(trials.flags)
     assert all(part.value == 0 for trial in journal.trials() for part in trial.prelude)
     assert np.nanmedian(trials.health["spike_size"].m_as("uV")) == pytest.approx(260, rel=0.1)
+
+
+def test_the_probes_begin_softly_and_go_by_their_name(finished):
+    journal = JournalReader(finished.path)
+    peaks = [journal.batch(number).batch.samples.max() for number in range(4)]
+    assert peaks == pytest.approx([0.1, 0.2, 0.3, 0.4])
+    assert phase_in_words("preflight", journal.protocol.quantity) == "probes"
+
+
+def test_a_fault_ends_the_probes_before_the_strongest(tmp_path):
+    inside = eye({"kind": "intracellular"}, amplifier={"voltage_gain": "10 mV/mV"})
+    batches = JournalReader(run(inside, tmp_path).path).batches()
+    assert max(record.batch.samples.max() for record in batches) < 0.4
+
+
+def test_the_live_page_shows_what_the_detector_saw(finished):
+    voltage = Feed(finished.path).state()["trace"]["charts"][0]
+    layers = {layer["name"]: layer for layer in voltage["layers"]}
+    threshold_uV = finished.summary["extracellular"]["threshold_uV"]
+    assert layers["Threshold"]["y"] == pytest.approx([-threshold_uV] * 2)
+    assert 5 < np.median(np.abs(layers[""]["y"])) < 20
+
+
+def test_the_scope_has_a_threshold_even_without_a_unit():
+    scope = Scope(load_rig(eye({**NO_CELL, "neighbours": "0 uV"}), 1))
+    scope.run(lambda reading: None, 0.5, paced=False)
+    measures = scope.latest.measures
+    assert measures["threshold_uV"] == pytest.approx(5 * measures["noise_uV"])
+    assert "No unit stands clear" in scope.latest.remark
 
 
 def test_a_sweep_without_a_criterion_is_flagged():
@@ -88,7 +121,7 @@ def test_a_resume_keeps_the_criterion_unless_the_rig_file_changes_it(tmp_path, c
     resumed = closedloop.resume(tmp_path / "run", rig, report=False)
     first, second = (event.data for event in events(resumed, "criterion"))
     probes = [trial for trial in JournalReader(resumed.path).trials() if trial.trial is None]
-    assert (first == second, len(probes)) == ((False, 16) if changed else (True, 8))
+    assert (first == second, len(probes)) == ((False, 22) if changed else (True, 11))
     assert (resumed.summary["status"], resumed.summary["extracellular"]) == ("finished", second)
 
 
@@ -101,7 +134,7 @@ def test_the_probe_keeps_to_a_limit_on_the_mean(tmp_path):
         "search": {"strategy": "fast", "stimuli": 50},
         "stop": {"trials": 1},
     }
-    (probe,) = JournalReader(run(eye(light=limits), tmp_path, protocol).path).batch(0).batch.samples
+    (probe,) = JournalReader(run(eye(light=limits), tmp_path, protocol).path).batch(3).batch.samples
     assert 0.07 < np.sqrt(np.mean(probe**2)) <= 0.1
 
 
