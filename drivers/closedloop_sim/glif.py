@@ -5,6 +5,7 @@ equations give only the time of a spike, so its shape is drawn.
 """
 
 import math
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ from closedloop_sim.common import (
 )
 from closedloop_sim.kernels import LANES
 from closedloop_sim.kernels.glif import SINCE, STATE_ROWS, Parameters, integrate
-from closedloop_sim.model import ModelSettings
+from closedloop_sim.model import Condition, ModelSettings
 from closedloop_sim.running import LONG_AGO_MS, TIME_CONSTANTS_REMEMBERED, RunningCell
 
 # At this step, spike times are within a few µs of the exact solution.
@@ -38,6 +39,8 @@ class GlifCell(RunningCell):
         self.memory_s = TIME_CONSTANTS_REMEMBERED * _slowest_s(specimen.model)
         self._state: Singles = np.zeros((STATE_ROWS, LANES), np.float32)
         self._state[SINCE] = LONG_AGO_MS
+        # They change only in a cell that drifts or dies.
+        self._parameters = lru_cache(maxsize=1)(partial(_parameters, specimen))
         super().__init__(specimen, holding_pA)
 
     def repeat(self, current_pA: ArrayLike, interval_s: float, repeats: int) -> list[Floats]:
@@ -51,14 +54,15 @@ class GlifCell(RunningCell):
             # Streams from −repeats up are none that the cell itself will use.
             stream, lanes = first - repeats, min(LANES, repeats - first)
             state = self._state.copy()
-            cell = _parameters(self._specimen, self._age_s)
+            cell = self._parameters(self._specimen.model.condition(self._age_s))
             trains += self._run(state, cell, current_pA, interval_s, (stream, 0.0), lanes)[1]
         return trains
 
     def _integrate(
         self, current_pA: Floats, interval_s: float, sampling: Sampling, age_s: float
     ) -> Outcome:
-        cell, noise = _parameters(self._specimen, age_s), (self._stream, self._elapsed_ms)
+        cell = self._parameters(self._specimen.model.condition(age_s))
+        noise = self._stream, self._elapsed_ms
         voltage_mV, (spikes_s,) = self._run(
             self._state, cell, current_pA, interval_s, noise, 1, sampling
         )
@@ -113,9 +117,8 @@ def _membrane_tau_s(model: ModelSettings) -> float:
     return model.resistance_MOhm * model.capacitance_pF / 1e6
 
 
-def _parameters(specimen: Specimen, age_s: float) -> Parameters:
+def _parameters(specimen: Specimen, condition: Condition) -> Parameters:
     model = specimen.model
-    condition = model.condition(age_s)
     own_leak_nS = 1e3 / model.resistance_MOhm
     seal_nS = own_leak_nS * condition.seal_in_leaks
     # The seal leads to the bath's 0 mV, which is −resting when counted from rest.

@@ -43,7 +43,7 @@ class Kind(NamedTuple):
     """Whether it has a resting state, and a trial depends on the one before: a `RunningCell`."""
     senses: Quantity = CURRENT
     takes_any: bool = False
-    """Whether, on the simulated rig, it takes the numbers of any quantity as they are."""
+    """Whether it takes the numbers of any quantity as they are, and a sound as its level."""
 
 
 def _wang_buzsaki_limits(model: "ModelSettings") -> DefaultLimits:

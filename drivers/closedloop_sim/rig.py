@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from closedloop.arrays import Floats
 from closedloop.errors import RigError
 from closedloop.quantities import QUANTITIES
 from closedloop.rig import (
@@ -28,6 +29,7 @@ from closedloop_sim.common import Outcome, Specimen
 from closedloop_sim.description import model_in_words, spikes_in_words
 from closedloop_sim.in_turn import InTurn
 from closedloop_sim.kinds import KINDS
+from closedloop_sim.memo import Memo
 from closedloop_sim.model import ModelSettings, with_model_defaults
 from closedloop_sim.sweeps import Player, ScheduledTrial
 from closedloop_sim.wiring import SOUND_RATE_HZ, as_sensed, require_wirable, resting_input
@@ -68,8 +70,7 @@ class SimulatedSettings(RigSettings):
 
     @model_validator(mode="after")
     def _model_senses_it(self) -> Self:
-        if not KINDS[self.model.kind].takes_any:
-            require_wirable(self.model, self.quantity)
+        require_wirable(self.model, self.quantity)
         return self
 
 
@@ -139,8 +140,9 @@ class SimulatedRig:
         if self.settings.quantity.injects_current:
             yield from player.play(sweeps)
             return
+        rendered = Memo[Floats]()
         for sweep in sweeps:  # one at a time, since a rendered sound is large
-            sensed = as_sensed(sweep.stimulus, self.settings.model)
+            sensed = as_sensed(sweep.stimulus, self.settings.model, rendered)
             yield from player.play([sweep._replace(stimulus=sensed)])
 
     def _schedule(self, stimuli: Sequence[Stimulus]) -> list[ScheduledTrial]:

@@ -20,6 +20,9 @@ _PA_PER_V = 1.0
 # The table that the speaker comes with has some 24 rows an octave at a rate of 200 kHz.
 _FIRST_ROW_HZ, _ROWS = 200.0, 200
 
+# One step of a twin. It holds a whole cycle of the power of a carrier of 1 kHz.
+_METER_S = 0.0005
+
 # It is half saturated 1.5 V above its threshold, and gives 1 mW/mm² within a serial rig's 2 V.
 _LED_THRESHOLD_V, _LED_HALF_V, _LED_SATURATED = 0.2, 1.5, 2.0
 
@@ -75,3 +78,18 @@ def led_table() -> dict[str, str]:
     """As a careful user would measure it, up to the 2 V that both mocks reach."""
     volts = np.linspace(0, 2, 41).round(2)
     return {f"{each:g} V": f"{led_irradiance(each):.4g} {LIGHT.unit}" for each in volts}
+
+
+class LevelMeter:
+    """Gives a twin what it was fitted to: the level of a sound in dB SPL, with silence as zero."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._recent_Pa2 = np.zeros(max(round(_METER_S * rate_hz), 1))
+
+    def levels_dB(self, pressure_Pa: Floats) -> Floats:
+        """A sound may come in pieces."""
+        window = len(self._recent_Pa2)
+        squares = np.append(self._recent_Pa2, pressure_Pa**2)
+        self._recent_Pa2 = squares[-window:]
+        means = np.convolve(squares, np.full(window, 1 / window), "valid")[1:]
+        return level_dB(np.sqrt(means)).clip(0)

@@ -18,13 +18,20 @@ _PHOTORECEPTOR_S = 0.003
 _LIGHT_ADAPTATION_S = 0.2
 # A logistic curve goes from 10% to 90% over this many of its scales.
 _TEN_TO_NINETY = 2 * math.log(9)
+# An energy of −500 dB SPL. Taken for zero, it leaves the ear in the very same state after any rest.
+_SILENT_PA2 = 1e-60
+
+State = tuple[float, float, float]
+"""What a transducer's three filters hold. All are zero in one that has had no stimulus."""
 
 
 class Transducer(Protocol):
-    """It has a state, so a stimulus may come in pieces."""
+    """Its state is handed in and out, so a stimulus may come in pieces."""
 
-    def respond(self, stimulus: Floats, interval_s: float, steps: int) -> Floats:
-        """From 0 to 1, in each of `steps` equal parts of the stimulus's duration."""
+    def respond(
+        self, state: State, stimulus: Floats, interval_s: float, steps: int
+    ) -> tuple[Floats, State]:
+        """From 0 to 1 in each of `steps` equal parts of the stimulus, and the state afterwards."""
         ...
 
 
@@ -33,24 +40,27 @@ class Ear:
 
     def __init__(self, model: ModelSettings) -> None:
         self._model = model
-        self._ringing = np.zeros(2)
-        self._energy = _LowPass(_EARDRUM_S)
 
-    def respond(self, stimulus: Floats, interval_s: float, steps: int) -> Floats:
+    def respond(
+        self, state: State, stimulus: Floats, interval_s: float, steps: int
+    ) -> tuple[Floats, State]:
         model, step_s = self._model, len(stimulus) * interval_s / steps
-        power = _averaged(self._tuned(stimulus, interval_s) ** 2, steps)
-        level = level_dB(np.sqrt(np.maximum(self._energy.follow(power, step_s), 0)))
-        return expit(_TEN_TO_NINETY * (level - model.midpoint) / model.dynamic_range)
+        passed, ringing = self._tuned(state[:2], stimulus, interval_s)
+        energy = _low_passed(_averaged(passed**2, steps), state[2], step_s / _EARDRUM_S)
+        energy[energy < _SILENT_PA2] = 0
+        level = level_dB(np.sqrt(energy))
+        shares = expit(_TEN_TO_NINETY * (level - model.midpoint) / model.dynamic_range)
+        return shares, (ringing[0], ringing[1], energy[-1])
 
-    def _tuned(self, pressure_Pa: Floats, interval_s: float) -> Floats:
+    def _tuned(
+        self, ringing: tuple[float, float], pressure_Pa: Floats, interval_s: float
+    ) -> tuple[Floats, Floats]:
         model = self._model
         # Samples too slow to hold the best frequency, as those of a rest are, go unheard.
         if 2 * model.best_frequency_hz * interval_s >= 1:
-            self._ringing = np.zeros(2)
-            return np.zeros(1)
+            return np.zeros(1), np.zeros(2)
         resonance = iirpeak(model.best_frequency_hz, model.sharpness, 1 / interval_s)
-        passed, self._ringing = lfilter(*resonance, pressure_Pa, zi=self._ringing)
-        return passed
+        return lfilter(*resonance, pressure_Pa, zi=ringing)
 
 
 class Eye:
@@ -58,28 +68,22 @@ class Eye:
 
     def __init__(self, model: ModelSettings) -> None:
         self._half_saturation = model.half_saturation
-        self._stages = _LowPass(_PHOTORECEPTOR_S), _LowPass(_PHOTORECEPTOR_S)
-        self._recent = _LowPass(_LIGHT_ADAPTATION_S)
 
-    def respond(self, stimulus: Floats, interval_s: float, steps: int) -> Floats:
+    def respond(
+        self, state: State, stimulus: Floats, interval_s: float, steps: int
+    ) -> tuple[Floats, State]:
         step_s = len(stimulus) * interval_s / steps
         light = np.maximum(_averaged(stimulus, steps), 0)
-        for stage in self._stages:
-            light = stage.follow(light, step_s)
-        return light / (light + self._half_saturation + self._recent.follow(light, step_s))
+        once = _low_passed(light, state[0], step_s / _PHOTORECEPTOR_S)
+        twice = _low_passed(once, state[1], step_s / _PHOTORECEPTOR_S)
+        recent = _low_passed(twice, state[2], step_s / _LIGHT_ADAPTATION_S)
+        return twice / (twice + self._half_saturation + recent), (once[-1], twice[-1], recent[-1])
 
 
-class _LowPass:
-    """A first-order filter whose step may change from one piece to the next."""
-
-    def __init__(self, time_constant_s: float) -> None:
-        self._time_constant_s, self._last = time_constant_s, 0.0
-
-    def follow(self, values: Floats, step_s: float) -> Floats:
-        kept = math.exp(-step_s / self._time_constant_s)
-        followed, _ = lfilter([1 - kept], [1, -kept], values, zi=[kept * self._last])
-        self._last = followed[-1]
-        return followed
+def _low_passed(values: Floats, last: float, time_constants_a_step: float) -> Floats:
+    """Through a first-order filter whose output so far was `last`."""
+    kept = math.exp(-time_constants_a_step)
+    return lfilter([1 - kept], [1, -kept], values, zi=[kept * last])[0]
 
 
 def _averaged(held: Floats, parts: int) -> Floats:

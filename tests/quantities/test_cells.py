@@ -1,5 +1,6 @@
 """The model auditory receptor and the model visual neuron."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,23 @@ def test_both_adapt_and_are_noisy(rig, step):
     early, *_, late = np.histogram(np.concatenate(found), 10, (0.005, 0.6))[0]
     assert 0 < late < 0.8 * early
     assert len({train[3] for train in found}) == len(found)
+
+
+@pytest.mark.parametrize("rig", ["sim-auditory", "sim-visual"])
+def test_remembering_a_stimulus_changes_no_spike(rig, monkeypatch):
+    def played():
+        if rig == "sim-visual":
+            stimuli = [Stimulus(np.array([0.1, x]), 0.05, (), 5, LIGHT) for x in (0.0, 0.2)]
+        else:
+            stimuli = [tone([75, level], interval_s=0.02) for level in (60, 80)]
+            stimuli += [replace(stimuli[0], rest_s=0.001), replace(stimuli[0], ramp_s=0.01)]
+        with load_rig(rig, seed=5) as opened:
+            return [list(response.spike_times_s) for response in opened.play(stimuli * 4)]
+
+    remembered = played()
+    assert all(remembered)
+    monkeypatch.setattr("closedloop_sim.memo._MOST_SAMPLES", 0)
+    assert played() == remembered
 
 
 def test_a_sound_may_come_in_pieces():

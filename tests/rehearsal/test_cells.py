@@ -56,6 +56,11 @@ def test_a_borrowed_cell_keeps_its_size():
     assert job_of("patch-steps", NIDAQ, cell=small).rig["model"]["input_gain"] == 4
 
 
+def test_a_borrowed_cell_that_is_stated_in_pA_ignores_the_area():
+    small = {"driver": "sim", "model": {"kind": "glif"}, "cell": {"area": "2500 um^2"}}
+    assert job_of("patch-steps", NIDAQ, cell=small).rig["model"]["input_gain"] == 1
+
+
 @given(seed=st.integers(0, 2**63 - 1), variation=st.floats(0, 0.5))
 @pytest.mark.slow
 def test_every_varied_cell_can_be_simulated_and_lies_within_two_sd(seed, variation):

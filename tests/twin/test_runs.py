@@ -23,7 +23,7 @@ def run(tmp_path_factory):
 
 
 def test_it_is_the_default_for_noise_and_its_estimate_is_never_the_cells_rate(run, cli):
-    assert "twin, batches" in cli("check", "noise", "--set", "search=none").out
+    assert "twin: an iteration" in cli("check", "noise", "--set", "search=none").out
     summary = run.summary
     assert (summary["strategy"], summary["ensemble"]["kind"]) == ("twin", "pulses")
     assert summary["twin"]["agreement"] > 0.8

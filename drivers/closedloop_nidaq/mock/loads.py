@@ -12,6 +12,7 @@ from closedloop_nidaq.mock.electrode import OutsideElectrode
 from closedloop_nidaq.mock.settings import ElectrodeSettings, MockNidaqSettings
 from closedloop_nidaq.mock.stimulators import Stimulator
 from closedloop_sim import make_cell
+from closedloop_sim.wiring import level_meter
 
 
 class Load(Protocol):
@@ -46,6 +47,7 @@ class PatchedCell:
         self._cell = make_cell(settings.model, area_um2=settings.cell.area_um2, seed=seed)
         self._amplifier, self._offsets = amplifier, settings.amplifier
         self._stimulator = None if settings.quantity.injects_current else Stimulator(settings)
+        self._meter = level_meter(settings.quantity, settings.model, settings.card.rate_hz)
         placed = settings.mock.electrode or (settings.extracellular and ElectrodeSettings())
         outside = placed and placed.kind == "extracellular"
         self.electrode = OutsideElectrode(placed, seed) if placed and outside else None
@@ -60,6 +62,8 @@ class PatchedCell:
     def drive(self, output_V: Floats, first_tick: int, tick_s: float) -> tuple[Floats, Floats]:
         current_pA = self._current_pA(output_V)
         sensed = self._stimulator.deliver(output_V) if self._stimulator else current_pA
+        if self._meter:
+            sensed = self._meter.levels_dB(sensed)
         onset, end = (tick - first_tick for tick in self.stimulus_ticks)
         cuts = sorted({0, len(output_V), *(c for c in (onset, end) if 0 < c < len(output_V))})
         voltages_mV, spikes_s = [], []

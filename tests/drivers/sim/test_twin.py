@@ -9,8 +9,9 @@ import closedloop
 from closedloop.method.twin.matching import md_star
 from closedloop.method.twin.model import GROUPS, TIME_CONSTANTS_MS, Twin, at_rest, on_steps
 from closedloop.method.twin.simulation import Player, unpacked
-from closedloop.rig import Stimulus, load_rig
+from closedloop.rig import Carrier, Stimulus, load_rig
 from closedloop_sim import ModelSettings, make_cell
+from closedloop_sim.stimulators import LevelMeter
 from tests.drivers.sim.helpers import play, step
 from tests.fit.lab import noise_pA
 
@@ -119,6 +120,36 @@ def test_it_passes_the_health_checks_on_every_rig(driver, tmp_path):
     if driver != "serial-mock":
         measured = run.trials.health["input_resistance"].magnitude
         assert np.nanmedian(measured) == pytest.approx(150, rel=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("driver", "limits", "gain", "value"),
+    [
+        ("nidaq-mock", {"sound": {"max": "100 dB SPL"}}, 4.0, 0.2),
+        ("nidaq-mock", {"light": {"max": "1 mW/mm^2"}}, 100.0, 0.6),
+        ("serial-mock", {"light": {"max": "1 mW/mm^2"}}, 100.0, 0.6),
+    ],
+)
+def test_a_twin_of_sound_or_light_fires_behind_a_mock_as_on_sim(driver, limits, gain, value):
+    def count(driver):
+        terms = {"constant": -5.0} if "light" in limits else {}
+        made = load_rig(rig(driver, input_gain=gain, terms=terms, latency="5 ms") | limits)
+        quantity = made.settings.quantity
+        carrier = Carrier.tone(5000) if quantity.has_carrier else None
+        stimulus = Stimulus(np.array([value]), 0.5, (), 0.5, quantity, carrier, 0.001)
+        return sum(response.count for response in play(made, [stimulus] * 6))
+
+    assert count("sim") > 50
+    assert count(driver) == pytest.approx(count("sim"), rel=0.1)
+
+
+def test_the_mocks_meter_reads_a_tones_level_in_any_pieces():
+    tone_Pa = 0.2 * np.sqrt(2) * np.sin(2 * np.pi * np.arange(2000) / 40)
+    meter = LevelMeter(200_000)
+    levels_dB = np.concatenate([meter.levels_dB(part) for part in np.split(tone_Pa, [7, 150])])
+    assert levels_dB[100:] == pytest.approx(np.full(1900, 80.0))
+    assert meter.levels_dB(np.zeros(200))[-1] == 0
 
 
 def test_the_factors_change_the_cell_and_death_silences_it():
