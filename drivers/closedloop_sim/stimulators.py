@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.signal import butter, sosfilt, sosfreqz
 
 from closedloop.arrays import Floats
 from closedloop.calibration.measured_table import MeasuredTable
@@ -31,6 +30,8 @@ class Loudspeaker:
     """A filter with an uneven response, behind an amplifier that saturates at `overload_V`."""
 
     def __init__(self, rate_hz: float, gain_dB: float = 0.0, overload_V: float = math.inf) -> None:
+        from scipy.signal import butter  # slow to import, and most runs have no speaker
+
         self._rate_hz, self._overload_V = rate_hz, overload_V
         self._Pa_per_V = _PA_PER_V * 10 ** (gain_dB / 20)
         carried = [each for each in _RESONANCES if each[0] < rate_hz / 2]
@@ -43,11 +44,15 @@ class Loudspeaker:
 
     def pressure_Pa(self, volts: Floats) -> Floats:
         """A sound may come in pieces."""
+        from scipy.signal import sosfilt
+
         amplified_V = np.clip(volts, -self._overload_V, self._overload_V)
         filtered_V, self._ringing = sosfilt(self._sections, amplified_V, zi=self._ringing)
         return self._Pa_per_V * filtered_V
 
     def Pa_per_V(self, frequencies_hz: Floats) -> Floats:
+        from scipy.signal import sosfreqz
+
         _, response = sosfreqz(self._sections, frequencies_hz, fs=self._rate_hz)
         return self._Pa_per_V * np.abs(response)
 

@@ -72,6 +72,15 @@ def test_help_imports_nothing_heavy():
     assert "..." not in result.stdout.partition("Commands:")[2]
 
 
+@pytest.mark.slow
+def test_a_run_of_steps_imports_nothing_that_only_sounds_and_twins_need(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "closedloop", "run", "steps"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "scipy.special" in imported
+    assert not imported & {"scipy.signal", "scipy.stats", "scipy.optimize"}
+
+
 def test_version(cli):
     result = cli("--version")
     assert result.code == 0
