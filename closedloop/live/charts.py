@@ -20,6 +20,7 @@ from closedloop.reporting.curves import (
 from closedloop.reporting.history import LEAST_SPANS, VITALS
 from closedloop.reporting.presenters import presenter_of
 from closedloop.results.firing import firing_names
+from closedloop.results.wording import counted
 from closedloop.units import pretty
 
 Chart = dict[str, Any]
@@ -83,7 +84,7 @@ def trace(
     stimulus, voltage, spikes_ms = sweep(journal, trial, samples, np.inf, _TRACE_POINTS, criterion)
     times_ms = np.concatenate([stimulus.x, voltage.x if voltage else [], [0.0]])
     span = [float(times_ms.min()), float(times_ms.max())]
-    presenter = presenter_of(protocol)
+    presenter, stimulus = presenter_of(protocol), envelope(stimulus, _TRACE_POINTS)  # no silence
     label, layers = presenter.short_axis, [layer("line", "blue", stimulus)]
     bounds = [] if trial.trial is None else [protocol.space.low, protocol.space.high]
     shown = [
@@ -101,7 +102,7 @@ def trace(
         shown.insert(0, chart("Voltage", "", "Voltage (mV)", layers, x=span, y=usual_mV))
     title = "Test pulses" if protocol.quantity.injects_current else "Probe"
     if trial.trial is not None:
-        title = f"Trial {trial.trial}: {trial.count} {'spike' if trial.count == 1 else 'spikes'}"
+        title = f"Trial {trial.trial}: {counted(trial.count, 'spike')}"
         if protocol.kind.levels is not None:
             title += f" at {trial.mean:g} {pretty(protocol.unit)}"
         if spikes_ms is not None:

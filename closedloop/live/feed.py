@@ -22,7 +22,7 @@ from closedloop.results.labels import MARK, annotations, label_rows
 from closedloop.results.summary import outline, summarise
 from closedloop.results.summary_text import describe_ensemble, how_to_go_on, table
 from closedloop.results.twin import estimated_by_twin
-from closedloop.results.wording import duration_in_words
+from closedloop.results.wording import counted, duration_in_words
 
 _BUTTONS: dict[str, tuple[control.Request, ...]] = {
     "running": ("pause", "stop"),
@@ -216,7 +216,7 @@ class Feed:
                 rate,
             ),
             ("Ensemble", describe_ensemble(outline(decision.ensemble, self._protocol))),
-            ("Trials", f"{self._trials:,} in {decision.iteration:,} iterations{flagged}"),
+            ("Trials", f"{self._trials:,} in {counted(decision.iteration, 'iteration')}{flagged}"),
             ("Cell time", duration_in_words(time_s)),
             *([("Time left", left)] if left else []),
             *label_rows(annotations(self._journal, course)),
