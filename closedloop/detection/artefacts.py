@@ -32,6 +32,8 @@ _TALLEST_LONE_JUMP_MV = 40.0
 # The level from which a peak is judged is the median of this time before it.
 _LEVEL_S = 0.02
 _LEVEL_POINTS = 21
+# Points 1 ms apart could keep step with a fast train of spikes, and miss all of its troughs.
+_FLOOR_POINTS = 81
 # The phases of a shock follow each other within this time. One swings far below the level, which
 # the potassium current of a spike cannot do.
 _PHASE_S = 6e-4
@@ -61,7 +63,8 @@ def stimulus_artefacts(
     rebound &= level_mV - trough_mV > swing_mV / 2
 
     phase = samples_in(_PHASE_S, rate_hz)
-    undershoot_mV = level_mV - lowest(voltage, peaks - phase, peaks + phase)
+    swing_low_mV = lowest(voltage, peaks - phase, peaks + phase)
+    undershoot_mV = _floor_mV(voltage, peaks, rate_hz) - swing_low_mV
     biphasic = undershoot_mV > np.maximum(_DEEPEST_UNDERSHOOT_MV, (top_mV - level_mV) / 2)
     biphasic &= _is_narrow(voltage, peaks, level_mV, phase)
 
@@ -70,6 +73,12 @@ def stimulus_artefacts(
     on_a_spike = (base_mV >= USUAL_PEAK_MV) & (base_mV - trough_mV >= swing_mV)
     least_mV = max(_SMALLEST_JUMP_MV, _SMALLEST_JUMP_SD * noise_mV)
     return rebound | biphasic | (_edge_transients(voltage, peaks, rate_hz, least_mV) & ~on_a_spike)
+
+
+def _floor_mV(voltage: Floats, peaks: Ints, rate_hz: float) -> Floats:
+    """The lower quartile before each peak. In a fast train, the median lies within spikes."""
+    earlier = np.linspace(1, samples_in(_LEVEL_S, rate_hz), _FLOOR_POINTS).astype(np.int64)
+    return np.quantile(at(voltage, peaks[:, None] - earlier), 0.25, axis=1)
 
 
 def _is_narrow(voltage: Floats, peaks: Ints, level_mV: Floats, phase: int) -> Bools:

@@ -18,6 +18,8 @@ _DELAY_S = 3.5e-4
 _SETTLING_TAUS_S = (1e-4, 2.5e-4, 6e-4)
 # At these rates a usual filter lies near half the rate, and a spike still spans many samples.
 _RINGING_RATES_HZ = (8000, 15_000)
+# Its answer then keeps any shape for so many samples more.
+_RINGING_LAGS = 4
 # Products of blocks this small stay off BLAS's threads, which stall on a busy computer.
 _BLOCK = 256
 # An upstroke starts at most this long before its event, and ends this long after it.
@@ -125,7 +127,8 @@ class _PassiveModel:
 
     def __init__(self, voltage: Floats, command: Floats, rate_hz: float) -> None:
         changes, count = np.diff(command), len(command) - 1
-        delay = _CARD_LAG + samples_in(_DELAY_S, rate_hz)
+        self._may_ring = _RINGING_RATES_HZ[0] <= rate_hz <= _RINGING_RATES_HZ[1]
+        delay = _CARD_LAG + samples_in(_DELAY_S, rate_hz) + (_RINGING_LAGS if self._may_ring else 0)
         # An exponential that is over within a sample is one of the free lags already.
         taus = [tau_s * rate_hz for tau_s in _SETTLING_TAUS_S if tau_s * rate_hz > 0.5]
         padded = np.zeros((delay + len(taus) + 4, count + -count % _BLOCK))
@@ -145,7 +148,6 @@ class _PassiveModel:
         rows[:, :delay] = 0
         self._blocks = padded.reshape(len(padded), -1, _BLOCK).transpose(1, 0, 2)
         self._count = count
-        self._may_ring = _RINGING_RATES_HZ[0] <= rate_hz <= _RINGING_RATES_HZ[1]
 
     def unexplained_mV(self, weights: Floats | None = None) -> Floats:
         """The voltage less the best fit, up to a drift. `weights` has a value for each sample."""

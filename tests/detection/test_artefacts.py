@@ -86,3 +86,11 @@ def test_a_long_train_of_low_spikes_is_no_crowd():
     time_ms = np.arange(RATE) / 20
     voltage = -58 + spikes_mV(time_ms, np.arange(10, 990, 5.0), height=28)
     assert len(detect_spikes(noisy(voltage), RATE)) == 196
+
+
+@pytest.mark.parametrize("interval_ms", [2.0, 2.1, 2.5, 4.0])
+@pytest.mark.parametrize("rate", [10_000, 20_000, 50_000])
+def test_the_troughs_of_a_fast_train_are_no_phases_of_shocks(rate, interval_ms):
+    time_ms = np.arange(rate // 5) / rate * 1e3
+    voltage = -70 + spikes_mV(time_ms, 10 + interval_ms * np.arange(40), 100, width_ms=0.35)
+    assert len(detect_spikes(noisy(voltage), rate)) == 40

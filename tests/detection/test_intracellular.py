@@ -146,6 +146,18 @@ def test_a_passive_cell_never_spikes(
         assert not len(detect_spikes(voltage, rate, threshold_mV=threshold, command_pA=command))
 
 
+@pytest.mark.parametrize("kind", ["binary", "white"])
+def test_a_filter_that_rings_near_half_the_rate_makes_no_spikes(kind):
+    rng, rate = np.random.default_rng(1), 10_000
+    for seed in range(40):
+        played = stimulus_pA(kind, -2000, 2800, rng)
+        command, membrane, _ = sweep({"kind": "passive"}, played, rate, seed)
+        rig = {"electrode_MOhm": rng.uniform(0, 40), "bridge_MOhm": rng.uniform(0, 40)}
+        voltage = through_electrode(membrane, command, rate, lag=2, bessel_hz=4000, **rig)
+        for threshold in (None, -10):
+            assert not len(detect_spikes(voltage, rate, threshold_mV=threshold, command_pA=command))
+
+
 def test_without_the_command_the_artefact_would_count():
     played = stimulus_pA("binary", -1200, 2800, np.random.default_rng(0))
     command, membrane, _ = sweep({"kind": "passive"}, played, RATE, 0)
