@@ -1,4 +1,4 @@
-"""How well twins predict real cortical cells. docs/fit.md names the sources of the recordings.
+"""How well twins predict real cortical cells. docs/benchmarks.md names the recordings.
 
 Give the folder that holds `pozzorini2015` and `competition2007`, or set CLOSEDLOOP_RECORDINGS to
 a folder beside it.

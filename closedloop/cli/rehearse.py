@@ -13,10 +13,10 @@ from typer import Option
 from closedloop.cli.options import JsonOption, ProtocolArgument, SetOption
 
 _RIG = "A rig file or mock whose limits and pace to keep. It is never opened."
-_COMPARE = "Some of fast,machens2002,fixed. By default, the protocol's own."
+_COMPARE = "Strategies, like fast,twin,machens2002. By default, the protocol's own."
 _CELL = (
     "wang-buzsaki, regular-spiking, or a simulated rig's file. By default the rig's [model], or "
-    "else one that suits the protocol's currents."
+    "else one that suits the protocol's stimuli."
 )
 _VARIATION = "The relative sd of the cells' settings, from 0 to 0.5."
 _WORKERS = "Local processes. By default, one a core."
