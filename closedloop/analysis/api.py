@@ -1,8 +1,6 @@
 """The one function behind the command `analyze`."""
 
-from collections.abc import Iterable
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, overload
 
@@ -15,6 +13,7 @@ from closedloop.analysis.repeats import (
     words_from,
 )
 from closedloop.analysis.result import Analysis, analyse_trials
+from closedloop.analysis.sources import File, Files, as_paths
 from closedloop.analysis.store import store
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
@@ -22,9 +21,6 @@ from closedloop.journal import require_unused
 from closedloop.recordings.labels import tidy_unit
 from closedloop.results.repeats import RepeatAnalysis, Words, analyse_repeats
 from closedloop.units import option_value
-
-File = str | PathLike[str]
-Files = File | Iterable[File]
 
 
 @overload
@@ -77,7 +73,7 @@ def analyze(  # type: ignore[misc]  # the overloads leave the common options uns
         rate_hz=option_value("--rate", rate, "Hz"),
         voltage_unit=voltage_unit,
     )
-    paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+    paths = as_paths(files)
     place = None if out is None else Path(out)
     if bin is None and window is None:
         others = {"--start": start, "--repeats": repeats, "--neuron": neuron, "--only": only}

@@ -9,7 +9,7 @@ from closedloop.analysis.trials import Reading, Trial
 from closedloop.arrays import Floats
 from closedloop.errors import InputError
 from closedloop.recordings import Recording, open_recording
-from closedloop.recordings.table import listed
+from closedloop.recordings.notes import listed
 
 # Peaks and edges both lie on the sample clock, so this settles ties whatever the rounding.
 _TICK_SLACK_S = 1e-9

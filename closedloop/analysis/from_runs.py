@@ -6,15 +6,7 @@ from closedloop.analysis.trials import Reading, Trial, same_duration
 from closedloop.errors import InputError
 from closedloop.journal import Course, JournalReader
 from closedloop.journal.course import unpooled_note
-from closedloop.journal.schema import FILE_NAME
-from closedloop.recordings.table import flagged_note
-
-
-def run_folder(path: Path) -> Path | None:
-    """The run that a path names, by its folder or its journal. None for any other path."""
-    if path.name == FILE_NAME:
-        return path.parent
-    return path if (path / FILE_NAME).is_file() else None
+from closedloop.recordings.notes import flagged_note
 
 
 def run_trials(folder: Path, reading: Reading) -> list[Trial]:

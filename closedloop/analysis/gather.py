@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from closedloop.analysis.from_recordings import recording_trials
-from closedloop.analysis.from_runs import run_folder, run_trials
+from closedloop.analysis.from_runs import run_trials
 from closedloop.analysis.from_tables import table_trials
+from closedloop.analysis.sources import read_each, runs_and_others
 from closedloop.analysis.trials import Reading, Trial, same_duration
 from closedloop.errors import InputError
 from closedloop.recordings import files_in
@@ -32,11 +33,9 @@ _SAME_SHARE = 0.005
 def gather(paths: list[Path], reading: Reading) -> list[Trial]:
     if not paths:
         raise InputError("No file was given. Give tables of trials, recordings of steps, or runs.")
-    runs = [folder for path in paths if (folder := run_folder(path))]
-    if len({folder.resolve() for folder in runs}) < len(runs):
-        raise InputError("A run is given twice, which would double its trials. Give it once.")
+    runs, others = runs_and_others(paths)
     trials = [trial for folder in runs for trial in run_trials(folder, reading)]
-    trials += _file_trials([path for path in paths if not run_folder(path)], reading)
+    trials += _file_trials(others, reading)
     trials = _with_repeats_merged(_in_one_unit(trials))
     _require_one_duration(trials)
     amplitudes = len({trial.amplitude for trial in trials})
@@ -49,19 +48,11 @@ def gather(paths: list[Path], reading: Reading) -> list[Trial]:
 
 
 def _file_trials(paths: list[Path], reading: Reading) -> list[Trial]:
-    """A file that was named must be usable. One that merely lies in a folder is noted if not."""
-    trials, passed_over, named = [], [], set(paths)
-    for path, current_wave in pair_igor_waves(files_in(paths), reading.rate_hz).items():
-        try:
-            trials += _from_table(path, reading) or recording_trials(path, current_wave, reading)
-        except InputError as error:
-            if path in named:
-                raise
-            passed_over.append(str(error))
-    if passed_over and not trials:
-        raise InputError(f"None of the files could be used. The first: {passed_over[0]}")
-    reading.notes.extend(f"Left out: {cause}" for cause in passed_over)
-    return trials
+    def read(path: Path, current_wave: Path | None) -> list[Trial]:
+        return _from_table(path, reading) or recording_trials(path, current_wave, reading)
+
+    files = pair_igor_waves(files_in(paths), reading.rate_hz)
+    return read_each(files, paths, read, reading.notes)
 
 
 def _from_table(path: Path, reading: Reading) -> list[Trial] | None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from closedloop.errors import InputError
 from closedloop.recordings.formats import may_hold_data
-from closedloop.recordings.table import listed
+from closedloop.recordings.notes import listed
 
 
 def files_in(paths: Iterable[Path]) -> list[Path]:

@@ -46,6 +46,12 @@ def open_nwb(path: Path) -> Iterator[Any]:
         yield file
 
 
+def is_own_export(file: Any) -> bool:
+    """Whether closedloop wrote it, by the columns of its trials table."""
+    ours = {"iteration", "phase", "count", "flags"}
+    return file.trials is not None and ours <= {*file.trials.colnames}
+
+
 @contextmanager
 def read_nwb(path: Path) -> Iterator[Contents]:
     with open_nwb(path) as file:

@@ -4,16 +4,17 @@ import re
 from pathlib import Path
 
 from closedloop.errors import InputError
-from closedloop.recordings.nwb import open_nwb
-from closedloop.recordings.table import Cell, Table, TableRow, flagged_note
+from closedloop.recordings.notes import flagged_note
+from closedloop.recordings.nwb import is_own_export, open_nwb
+from closedloop.recordings.table import Cell, Table, TableRow
 
 
 def read_nwb_trials(path: Path) -> Table | None:
     """None for a file from another program."""
     with open_nwb(path) as file:
-        trials = file.trials
-        if trials is None or not {"iteration", "phase", "count", "flags"} <= {*trials.colnames}:
+        if not is_own_export(file):
             return None
+        trials = file.trials
         if "amplitude" not in trials.colnames:
             raise InputError("is a run of waveforms, not of steps. Use closedloop show on the run.")
         unit = re.search(r", in (\S+)\.$", trials["amplitude"].description)

@@ -8,7 +8,7 @@ import numpy as np
 from closedloop.arrays import Bools, Floats
 from closedloop.errors import InputError
 from closedloop.recordings.labels import read_label
-from closedloop.recordings.nwb import open_nwb
+from closedloop.recordings.nwb import is_own_export, open_nwb
 from closedloop.recordings.spike_trials import SpikeTrial, chosen_neuron
 
 # NWB has no standard column for the stimulus. These are usual, the most telling first.
@@ -58,7 +58,7 @@ def _trials_table(file: Any) -> Any:
     if file.trials is None:
         others = [table for table in file.intervals.values() if table is not file.invalid_times]
         return others[0] if len(others) == 1 and len(others[0]) else None
-    if {"iteration", "phase", "count", "flags"} <= {*file.trials.colnames}:
+    if is_own_export(file):
         raise InputError("is the export of a run. Give the run's folder, which tells its stimuli.")
     return file.trials if len(file.trials) else None
 

@@ -8,12 +8,12 @@ from itertools import islice
 from closedloop.errors import InputError
 from closedloop.recordings.delimited import Row, read_rows, split_number
 from closedloop.recordings.labels import MILLIVOLTS, SECONDS, Label, known_unit, read_label
-from closedloop.recordings.table_columns import is_units_row
+from closedloop.recordings.table_words import FLAG_TITLES, is_units_row, with_units
 
 # A comma may be a decimal mark and a blank may be padding, so the others go first.
 _DELIMITERS = "\t;|, "
 # Titles and remarks above a header do not run longer than this.
-_HEADER_LINES = 200
+_HEADER_LINES, _HEADER_CHARACTERS = 200, 100_000
 
 # The words that name a column, best first, and the words that may stand beside them.
 _NUMBERING = {"number", "no", "nr", "num", "n", "id", "index", "idx", "name", "label"}
@@ -22,7 +22,6 @@ _TIME = [{"time", "times", "spiketime", "spiketimes", "timestamp", "timestamps",
 _BESIDE_TIME = {"spike", "spikes", "peak", "ap", "in", "from", "since", "after", "onset", "trial"}
 _STIMULUS = [{"stimulus", "stim"}, {"condition", "signal", "sound", "song", "movie", "trace"}]
 _NEURON = [{"neuron", "cluster"}, {"unit"}, {"cell"}, {"channel"}]
-_FLAGS = [{"flags", "flag", "flagged", "exclude", "excluded"}]
 # A column of voltage marks a recording, unless it describes each spike.
 _OF_A_SPIKE = {"spike", "peak", "height", "amplitude", "threshold"}
 
@@ -49,6 +48,11 @@ class SpikeColumns:
         return [title for place, title in enumerate(self.titles) if title and place not in used]
 
 
+def first_lines(text: str) -> list[str]:
+    """Enough of a file to tell whether it holds spike times."""
+    return text[:_HEADER_CHARACTERS].split("\n")
+
+
 def find_spike_columns(
     lines: Sequence[str], stimulus: str | None, time: str | None
 ) -> SpikeColumns | None:
@@ -56,19 +60,16 @@ def find_spike_columns(
     for delimiter in _DELIMITERS:
         rows = list(islice(read_rows(lines, delimiter), _HEADER_LINES))
         for place, row in enumerate(rows):
-            titles, below = _with_units(row.cells, rows[place + 1 : place + 3])
+            titles, below = _header(row.cells, rows[place + 1 : place + 3])
             if below and (columns := _columns(delimiter, row.line, titles, below, stimulus, time)):
                 return columns
     return None
 
 
-def _with_units(titles: list[str], below: list[Row]) -> tuple[list[str], Row | None]:
+def _header(titles: list[str], below: list[Row]) -> tuple[list[str], Row | None]:
     """The titles with any row of units below them joined on, and the first row of data."""
     if below and is_units_row(below[0]):
-        units = [cell.strip("()[]-–—:=`") for cell in below[0].cells] + [""] * len(titles)
-        pairs = zip(titles, units, strict=False)
-        titles = [f"{t} ({unit})" if unit and not read_label(t).unit else t for t, unit in pairs]
-        below = below[1:]
+        titles, below = with_units(titles, below[0]), below[1:]
     return titles, below[0] if below else None
 
 
@@ -99,7 +100,7 @@ def _columns(
         [_chosen(stimulus, titles, "--stimulus")] if stimulus else _named_by(labels, _STIMULUS),
         _named_by(others, _NEURON),
         _named_by(labels, [{"duration"}], {"trial", "stimulus", "stim"}),
-        _named_by(labels, _FLAGS),
+        _named_by(labels, [FLAG_TITLES]),
         units,
     )
     places = (found[0] if found else None for found in optional)

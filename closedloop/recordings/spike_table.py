@@ -13,17 +13,12 @@ from closedloop.recordings.delimited import Row, decimal_mark, read_rows, split_
 from closedloop.recordings.labels import SECONDS, read_label, tidy_unit
 from closedloop.recordings.spike_columns import SpikeColumns
 from closedloop.recordings.spike_trials import SpikeTrial, chosen_neuron
-from closedloop.recordings.table_columns import is_units_row
+from closedloop.recordings.table_words import NOTHING, REMARK, is_flag, is_units_row
 
 # A million spikes take about 15 MB as text, and some seconds to read.
 MAX_BYTES = 50_000_000
 
-# How programs and people write that a cell is empty, and that a flag is not set.
-_NOTHING = {"", "-", "–", "—", "[]", "na", "n/a", "#n/a", "<na>", "nan", "none", "null"}
-_NO_FLAG = _NOTHING | {"0", "false", "no", "ok"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "count"}
-# A remark, but not a trial's number, nor a spreadsheet's #REF! or #N/A.
-_REMARK = re.compile(r"#(?!\d|[A-Z/0]+[!?]?$)")
 
 
 class _Entry(NamedTuple):
@@ -116,7 +111,7 @@ def _body(lines: Sequence[str], columns: SpikeColumns, notes: list[str]) -> list
 
 
 def _is_remark(first: str, row: Row, columns: SpikeColumns) -> bool:
-    if _REMARK.match(first) or (first.rstrip(":").casefold() in _SUMMARIES):
+    if REMARK.match(first) or (first.rstrip(":").casefold() in _SUMMARIES):
         return True
     # Words alone, where a trial without spikes would be called "7" or "trial 7".
     is_alone = sum(map(bool, row.cells)) == 1 and not row.cells[columns.time]
@@ -135,11 +130,11 @@ def _entries(rows: Sequence[Row], columns: SpikeColumns, unit: str | None) -> li
         # Merged cells are saved with their value in their first row alone.
         if entries:
             trial, stimulus = trial or entries[-1].trial, stimulus or entries[-1].stimulus
-        if not trial or trial.startswith("#") or trial.casefold() in _NOTHING:
+        if not trial or trial.startswith("#") or trial.casefold() in NOTHING:
             raise InputError(f"line {row.line}: names no trial. Enter it, or delete the row.")
         time = _time(row, columns.time, _cell(row, columns.time_unit) or titled or unit or "")
         duration = _time(row, columns.duration, of_duration or unit or "")
-        flagged = _cell(row, columns.flags).casefold() not in _NO_FLAG
+        flagged = is_flag(_cell(row, columns.flags))
         neuron = _name(_cell(row, columns.neuron))
         if time and columns.neuron is not None:
             neuron = neuron or (entries[-1].neuron if entries else "")
@@ -149,7 +144,7 @@ def _entries(rows: Sequence[Row], columns: SpikeColumns, unit: str | None) -> li
 
 def _time(row: Row, column: int | None, unit: str) -> tuple[str, str] | None:
     cell = _cell(row, column)
-    if cell.casefold() in _NOTHING:
+    if cell.casefold() in NOTHING:
         return None
     number = split_number(cell)
     if number is None:

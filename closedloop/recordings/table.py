@@ -1,6 +1,5 @@
 """Tables of stimulus and response, one trial a row."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -15,14 +14,12 @@ from closedloop.recordings.delimited import (
     to_float,
 )
 from closedloop.recordings.labels import read_label, tidy_unit
-from closedloop.recordings.table_columns import Columns, find_columns, is_units_row
+from closedloop.recordings.notes import flagged_note, listed
+from closedloop.recordings.table_columns import Columns, find_columns
+from closedloop.recordings.table_words import REMARK, is_flag, is_units_row
 
-_NO_FLAG = {"", "0", "-", "[]", "false", "no", "none", "ok", "na", "n/a", "nan"}
-# Not a trial's number, nor a spreadsheet's #REF! or #N/A.
-_COMMENT = re.compile(r"#(?!\d|[A-Z/0]+[!?]?$)")
 _RESPONSE_UNITS = {"", "hz", "spike", "spikes", "ap", "aps"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average"}
-_MOST_LISTED = 10
 
 
 class Cell(NamedTuple):
@@ -77,16 +74,6 @@ def read_table(text: str, stimulus: str | None, response: str | None, decimal: s
     return Table(trials, notes)
 
 
-def flagged_note(count: int) -> list[str]:
-    return [f"Flagged trials were left out: {count}."] if count else []
-
-
-def listed(items: Sequence[object]) -> str:
-    """The first few, for a note that must stay one line."""
-    shown = items if len(items) <= _MOST_LISTED else [*items[:_MOST_LISTED], "..."]
-    return ", ".join(map(str, shown))
-
-
 def _trial_rows(
     rows: Sequence[Row], columns: Columns, delimiter: str, notes: list[str]
 ) -> list[Row]:
@@ -98,14 +85,14 @@ def _trial_rows(
             continue
         wordy = len(filled) == 1 and filled[0] == row.cells[0] and not split_number(filled[0])
         summary = _SUMMARIES.intersection(read_label(filled[0]).words[:1])
-        if summary or (wordy and filled[0][0].isalpha()) or _COMMENT.match(row.cells[0]):
+        if summary or (wordy and filled[0][0].isalpha()) or REMARK.match(row.cells[0]):
             remarks.append(row.line)
         elif any(row.cells[len(titles) :]) or (delimiter == " " and len(filled) != len(titles)):
             raise InputError(
                 f"line {row.line}: has {len(row.cells)} cells where the table has {len(titles)} "
                 "columns. Correct it. Numbers with decimal commas need semicolons or tabs between."
             )
-        elif _cell(row, columns.flags).casefold() not in _NO_FLAG:
+        elif is_flag(_cell(row, columns.flags)):
             flagged += 1
         else:
             kept.append(row)

@@ -13,6 +13,7 @@ from closedloop.recordings.labels import (
     known_unit,
     read_label,
 )
+from closedloop.recordings.table_words import FLAG_TITLES, is_units_row, with_units
 from closedloop.units import DENSITY
 
 _STIMULUS = {"amplitude", "amp", "current", "stimulus", "stim", "input", "intensity", "injected"}
@@ -24,7 +25,6 @@ _OTHER = {"holding", "hold", "leak", "time", "times", "latency", "onset", "id", 
 _OTHER |= {"type", "kind", "unit", "units", "duration", "trial", "sweep", "sd", "sem", "baseline"}
 _OTHER |= {"resistance", "capacitance"}
 _NOT_STIMULUS = _OTHER | _RESPONSE | {"spike", "ap", "number", "no"}
-_FLAGS = {"flags", "flag", "flagged", "exclude", "excluded"}
 # How well a title fits a role.
 _UNLIKE, _VAGUE, _CLEAR = range(3)
 
@@ -74,15 +74,9 @@ def find_columns(
     units = [i for i, label in enumerate(labels) if label.words[-1:] in (("unit",), ("units",))]
     # "Unit" is also the field's word for a sorted neuron.
     units = [i for i in units if body and not split_number("".join(body[0].cells[i : i + 1]))]
-    flags = [i for i, label in enumerate(labels) if _FLAGS & {*label.words}]
+    flags = [i for i, label in enumerate(labels) if FLAG_TITLES & {*label.words}]
     optional = (found[0] if found else None for found in (durations, units, flags))
     return Columns(titles, stimuli[0], responses[0], *optional), body, notes
-
-
-def is_units_row(row: Row) -> bool:
-    """Units under the titles, or the dashes that stand for none."""
-    dashes = not "".join(row.cells).strip("-–—:=`")
-    return dashes or (any(map(known_unit, row.cells)) and not any(map(split_number, row.cells)))
 
 
 def _header(rows: list[Row]) -> tuple[list[str], list[Row]]:
@@ -109,11 +103,7 @@ def _header(rows: list[Row]) -> tuple[list[str], list[Row]]:
         at = max(wide, key=lambda i: (not is_units_row(rows[i]), _meaning(rows[i]), i))
     titles, body = rows[at].cells[: _width(rows[at].cells)], rows[at + 1 :]
     if body and is_units_row(body[0]):
-        units = [cell.strip("()[]-–—:=`") for cell in body[0].cells] + [""] * len(titles)
-        titles = [
-            f"{t} ({u})" if u and not read_label(t).unit else t
-            for t, u in zip(titles, units, strict=False)
-        ]
+        titles = with_units(titles, body[0])
     return titles, body
 
 

@@ -11,7 +11,7 @@ from closedloop.arrays import Floats
 from closedloop.errors import InputError
 from closedloop.recordings.delimited import Row, find_delimiter, read_rows, split_number, to_float
 from closedloop.recordings.labels import Label, known_unit, read_label, tidy_unit
-from closedloop.recordings.table_columns import is_units_row
+from closedloop.recordings.table_words import is_units_row
 
 # The layout is worked out from the start of the file, which must reach well past any header.
 _HEAD_CHARACTERS = 1_000_000

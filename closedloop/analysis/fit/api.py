@@ -1,20 +1,19 @@
 """The one function behind the command `fit`."""
 
 import math
-from collections.abc import Iterable, Sequence
-from os import PathLike
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from closedloop.analysis.api import File, Files
+from closedloop.analysis.fit.gather import gather
 from closedloop.analysis.fit.pieces import STEP_MS, Pieces
 from closedloop.analysis.fit.result import FittedTwin, SeenStimuli
 from closedloop.analysis.fit.rig_file import rig_text
-from closedloop.analysis.fit.sources import gather
 from closedloop.analysis.fit.stated import Stated
 from closedloop.analysis.fit.stimulus_file import StimulusFile
+from closedloop.analysis.sources import File, Files, as_paths
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.exports.output import check_output
@@ -51,7 +50,7 @@ def fit(
     one for each of `files`. `onset`, `level`, `threshold` and `rate` are text with a unit, such as
     "50 ms", or pint quantities. An existing `out` is replaced only with `force`.
     """
-    paths, place = _paths(files), Path(out)
+    paths, place = as_paths(files), Path(out)
     if place.suffix.lower() != ".toml":
         raise InputError(f"{place}: a twin is a rig file. End its name in .toml.")
     check_output(place, (".toml",), force)
@@ -62,7 +61,7 @@ def fit(
         rate_hz=stated.rate_hz,
         voltage_unit=voltage_unit,
     )
-    stimuli = _stimulus_files(_paths(stimulus or []), option_value("--onset", onset, "s"), stated)
+    stimuli = _stimulus_files(as_paths(stimulus or []), option_value("--onset", onset, "s"), stated)
     pieces = gather(paths, stimuli, stated, reading)
     episodes, late = pieces.episodes, pieces.answers_late
     _require_spikes(episodes, paths)
@@ -104,10 +103,6 @@ def fit(
     with written_whole(place) as draft:
         draft.write_text(text, encoding="utf-8")
     return found
-
-
-def _paths(files: File | Iterable[File]) -> list[Path]:
-    return [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
 
 
 def _stimulus_files(paths: list[Path], onset_s: float | None, stated: Stated) -> list[StimulusFile]:

@@ -8,7 +8,7 @@ from closedloop.analysis.fit.pieces import SHORTEST_TRIAL_MS, Pieces, Played
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.journal import Course, JournalReader
-from closedloop.recordings.table import flagged_note
+from closedloop.recordings.notes import flagged_note
 from closedloop.rig.changes import changes_in_words
 from closedloop.units import option_value
 

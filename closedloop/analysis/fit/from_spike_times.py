@@ -15,16 +15,14 @@ from closedloop.errors import InputError
 from closedloop.recordings import spike_table
 from closedloop.recordings.formats import file_format
 from closedloop.recordings.labels import read_label
+from closedloop.recordings.notes import flagged_note
 from closedloop.recordings.nwb_units import read_nwb_units
 from closedloop.recordings.reading import blaming
-from closedloop.recordings.spike_columns import find_spike_columns
+from closedloop.recordings.spike_columns import find_spike_columns, first_lines
 from closedloop.recordings.spike_trials import SpikeTrial
-from closedloop.recordings.table import flagged_note
 from closedloop.recordings.text import MAX_BYTES
 from closedloop.textfiles import read_text
 
-# The kind of a file shows within this many characters of its start.
-_HEAD_CHARACTERS = 100_000
 # Spikes that all lie within this share of the stimulus are on another clock than it.
 _LEAST_COVERED = 0.05
 # Even an irregular cell is hardly ever silent for this many of its mean intervals.
@@ -79,7 +77,7 @@ def add_spike_times(
 
 
 def _from_text(text: str, stated: Stated, notes: list[str]) -> list[SpikeTrial] | None:
-    head = text[:_HEAD_CHARACTERS].split("\n")
+    head = first_lines(text)
     columns = find_spike_columns(head, None, None)
     if columns is None and not is_spike_list(head):
         return None

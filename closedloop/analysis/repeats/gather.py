@@ -3,30 +3,27 @@
 from dataclasses import replace
 from pathlib import Path
 
-from closedloop.analysis.from_runs import run_folder
 from closedloop.analysis.repeats.from_sweeps import recorded_series
 from closedloop.analysis.repeats.options import RepeatOptions
 from closedloop.analysis.repeats.pooling import Series, pooled
 from closedloop.analysis.repeats.silent_trials import with_silent_trials
 from closedloop.analysis.repeats.span import cut_to_span
+from closedloop.analysis.sources import read_each, runs_and_others
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.journal import JournalReader
 from closedloop.recordings import files_in, spike_table, text
 from closedloop.recordings.formats import file_format
+from closedloop.recordings.notes import flagged_note
 from closedloop.recordings.nwb_units import read_nwb_units
 from closedloop.recordings.opening import pair_igor_waves
 from closedloop.recordings.reading import blaming
-from closedloop.recordings.spike_columns import find_spike_columns
+from closedloop.recordings.spike_columns import find_spike_columns, first_lines
 from closedloop.recordings.spike_trials import SpikeTrial
-from closedloop.recordings.table import flagged_note
 from closedloop.results.repeats import Repeated
 from closedloop.results.repeats.validation_block import validation_block
 from closedloop.results.summary import summarise
 from closedloop.textfiles import read_text
-
-# A header lies within this many characters of a file's start.
-_HEAD_CHARACTERS = 100_000
 
 
 def gather_repeats(paths: list[Path], reading: Reading, options: RepeatOptions) -> list[Repeated]:
@@ -34,10 +31,8 @@ def gather_repeats(paths: list[Path], reading: Reading, options: RepeatOptions) 
         raise InputError("No file was given. Give recordings, a table of spike times, or a run.")
     if reading.unit and reading.unit.isdigit():
         raise InputError(f"--unit is the unit of time. For a neuron, give --neuron {reading.unit}.")
-    runs = [folder for path in paths if (folder := run_folder(path))]
-    if len({folder.resolve() for folder in runs}) < len(runs):
-        raise InputError("A run is given twice, which would double its trials. Give it once.")
-    parts = _file_series([path for path in paths if not run_folder(path)], reading, options)
+    runs, others = runs_and_others(paths)
+    parts = _file_series(others, reading, options)
     pools = pooled(parts, options.bin_s, reading.notes)
     stimuli = [
         cut_to_span(pool, _name(pool, number), reading.duration_s, options, reading.notes)
@@ -51,8 +46,8 @@ def gather_repeats(paths: list[Path], reading: Reading, options: RepeatOptions) 
 def is_spike_table(path: Path) -> bool:
     try:
         is_text = file_format(path) == "text"
-        head = read_text(path, spike_table.MAX_BYTES)[:_HEAD_CHARACTERS] if is_text else ""
-        return find_spike_columns(head.split("\n"), None, None) is not None
+        content = read_text(path, spike_table.MAX_BYTES) if is_text else ""
+        return find_spike_columns(first_lines(content), None, None) is not None
     except InputError:
         return False
 
@@ -79,23 +74,15 @@ def _from_run(run: Path, reading: Reading, options: RepeatOptions, named: bool) 
 
 
 def _file_series(paths: list[Path], reading: Reading, options: RepeatOptions) -> list[Series]:
-    """A file that was named must be usable. One that merely lies in a folder is noted if not."""
     files = pair_igor_waves(files_in(paths), reading.rate_hz)
-    parts, passed_over = list[Series](), []
-    for path, current_wave in files.items():
-        try:
-            series = _sorted_series(path, reading, options)
-            series = recorded_series(path, current_wave, reading) if series is None else series
-        except InputError as error:
-            if path in paths:
-                raise
-            passed_over.append(str(error))
-        else:
-            parts += _usable(series, reading.notes, named=len(files) > 1)
-    if passed_over and not parts:
-        raise InputError(f"None of the files could be used. The first: {passed_over[0]}")
-    reading.notes.extend(f"Left out: {cause}" for cause in passed_over)
-    return parts
+
+    def read(path: Path, current_wave: Path | None) -> list[Series]:
+        series = _sorted_series(path, reading, options)
+        if series is None:
+            series = recorded_series(path, current_wave, reading)
+        return _usable(series, reading.notes, named=len(files) > 1)
+
+    return read_each(files, paths, read, reading.notes)
 
 
 def _sorted_series(path: Path, reading: Reading, options: RepeatOptions) -> list[Series] | None:
@@ -125,8 +112,7 @@ def _table_trials(
     path: Path, reading: Reading, options: RepeatOptions, notes: list[str]
 ) -> list[SpikeTrial] | None:
     content = read_text(path, text.MAX_BYTES)
-    head = content[:_HEAD_CHARACTERS].split("\n")
-    columns = find_spike_columns(head, reading.stimulus, reading.response)
+    columns = find_spike_columns(first_lines(content), reading.stimulus, reading.response)
     if columns is None:
         if reading.rate_hz or reading.voltage_unit or text.looks_like_recording(content):
             return None

@@ -10,8 +10,8 @@ import numpy as np
 
 from closedloop.analysis.repeats.options import MAX_TRIALS
 from closedloop.errors import InputError
+from closedloop.recordings.notes import listed
 from closedloop.recordings.spike_trials import SpikeTrial
-from closedloop.results.repeats.cautions import listed
 
 # With this many spikes in a usual trial, even Poisson firing leaves under 1% of trials silent.
 _BUSY_SPIKES = 5

@@ -10,9 +10,9 @@ from closedloop.analysis.repeats.options import RepeatOptions
 from closedloop.analysis.repeats.pooling import Series
 from closedloop.analysis.trials import SAME_DURATION
 from closedloop.errors import InputError
+from closedloop.recordings.notes import listed
 from closedloop.recordings.spike_trials import SpikeTrial
 from closedloop.results.repeats import Repeated
-from closedloop.results.repeats.cautions import listed
 
 # A trial with less than this share of the usual length was cut short. It is left out, rather
 # than cutting all the others to it.

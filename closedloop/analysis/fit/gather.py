@@ -8,7 +8,7 @@ from closedloop.analysis.fit.from_spike_times import add_spike_times, read_spike
 from closedloop.analysis.fit.pieces import MOST_READ_S, Pieces
 from closedloop.analysis.fit.stated import Stated
 from closedloop.analysis.fit.stimulus_file import StimulusFile
-from closedloop.analysis.from_runs import run_folder
+from closedloop.analysis.sources import runs_and_others
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.recordings import files_in
@@ -19,12 +19,10 @@ def gather(
 ) -> Pieces:
     if not paths:
         raise InputError("No file was given. Give a run, a recording, or a file of spike times.")
-    runs = [folder for path in paths if (folder := run_folder(path))]
-    if len({folder.resolve() for folder in runs}) < len(runs):
-        raise InputError("A run is given twice, which would double its trials. Give it once.")
+    runs, others = runs_and_others(paths)
     # The stimulus file may well lie in the folder of the recordings.
     played = {file.path.resolve() for file in stimuli}
-    files = files_in(path for path in paths if not run_folder(path))
+    files = files_in(others)
     files = [path for path in files if path.resolve() not in played]
     if stimuli and not files:
         raise InputError(
