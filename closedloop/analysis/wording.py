@@ -5,7 +5,7 @@ from closedloop.recordings.labels import MILLIVOLTS, SENSORY_UNITS
 from closedloop.results.wording import moments_in_words
 from closedloop.units import pretty
 
-_MOST_ROWS = 100
+_MOST_ROWS = 100  # a longer curve would push the findings off the screen
 
 
 def in_words(analysis: Analysis) -> str:

@@ -29,6 +29,8 @@ Names = Annotated[list[Text], BeforeValidator(lambda x: [x] if isinstance(x, str
 
 
 class SessionSection(Section):
+    """[session]: who recorded, where and when."""
+
     id: Text | None = None
     description: Text | None = None
     experimenter: Names | None = None
@@ -51,6 +53,8 @@ class SessionSection(Section):
 
 
 class SubjectSection(Section):
+    """[subject]: the animal, in the terms of NWB's `Subject`."""
+
     id: Text | None = None
     species: Text | None = None
     sex: Literal["M", "F", "O", "U"] | None = None
@@ -79,6 +83,8 @@ class SubjectSection(Section):
 
 
 class CellSection(Section):
+    """[cell]: the cell and its electrode."""
+
     id: Text | None = None
     location: Text | None = None
     slice: Text | None = None
@@ -87,6 +93,8 @@ class CellSection(Section):
 
 
 class Metadata(Section):
+    """The file that --metadata names. Every key may be left out."""
+
     format: Literal[1] = 1
     session: SessionSection = Field(default_factory=SessionSection)
     subject: SubjectSection = Field(default_factory=SubjectSection)

@@ -43,13 +43,13 @@ def write_nwb(
     metadata = _with_cell(metadata, summary["labels"]["cell"])
     file = _session(journal, protocol, metadata, summary, sweeps)
     electrode = _electrode(file, journal, metadata)
-    voltages, currents = _add_series(file, journal, protocol, sweeps, electrode)
-    intracellular = electrode is not None and bool(voltages or currents)
+    voltages, stimuli = _add_series(file, journal, protocol, sweeps, electrode)
+    intracellular = electrode is not None and bool(voltages or stimuli)
     if electrode is None and len(sweeps.rows):
-        history = [*history, nwb_extracellular.sweeps_table(sweeps, voltages, currents)]
+        history = [*history, nwb_extracellular.sweeps_table(sweeps, voltages, stimuli)]
     if intracellular:
         file.intracellular_recordings = recordings(
-            sweeps, electrode, (voltages or currents)[0].series
+            sweeps, electrode, (voltages or stimuli)[0].series
         )
     if len(sweeps.trials):
         file.trials = nwb_tables.trials(sweeps, protocol, journal.info.pA_per_unit)
@@ -67,7 +67,7 @@ def write_nwb(
     with _created(path) as hdf5, NWBHDF5IO(mode="w", file=hdf5) as io:
         io.write(file)
         if intracellular:
-            fill_references(hdf5, len(sweeps.rows), voltages, currents)
+            fill_references(hdf5, len(sweeps.rows), voltages, stimuli)
     return _gaps(journal, metadata, summary)
 
 
@@ -166,7 +166,7 @@ def _electrode(file: Any, journal: JournalReader, metadata: Metadata) -> Any:
 def _add_series(
     file: Any, journal: JournalReader, protocol: Protocol, sweeps: Sweeps, electrode: Any
 ) -> tuple[list[Placed], list[Placed]]:
-    def common(name: str, number: int, layout: nwb_series.Series) -> dict[str, Any]:
+    def common(name: str, number: int, layout: nwb_series.SeriesLayout) -> dict[str, Any]:
         return {
             "name": name if number == 1 else f"{name}_{number}",
             "rate": layout.rate_hz,
@@ -176,8 +176,8 @@ def _add_series(
 
     table = nwb_extracellular.SWEEPS_TABLE if electrode is None else "intracellular_recordings"
     patched = {"electrode": electrode, "stimulus_description": protocol.stimulus.kind}
-    voltage_layouts, current_layouts = nwb_series.lay_out(journal, protocol, sweeps.rows)
-    voltages, currents = [], []
+    voltage_layouts, stimulus_layouts = nwb_series.lay_out(journal, protocol, sweeps.rows)
+    voltages, stimuli = [], []
     for number, layout in enumerate(voltage_layouts, 1):
         fields = common("voltage", number, layout)
         if electrode is None:
@@ -198,7 +198,7 @@ def _add_series(
     # Only light is stored with what lies under it.
     backgrounds = [quantity.resting_value(quantity.holding_in(s.rig), 1) for s in sweeps.stints]
     resting = np.nan_to_num(backgrounds)[sweeps.rows["stint"]].tolist()
-    for number, layout in enumerate(current_layouts, 1):
+    for number, layout in enumerate(stimulus_layouts, 1):
         unit, conversion = quantity.si_unit
         fields = common(quantity.name, number, layout) | {
             "description": quantity.series.format(carrier=protocol.carrier_in_words),
@@ -210,8 +210,8 @@ def _add_series(
         else:
             series = TimeSeries(unit=unit, **fields)
         file.add_stimulus(series)
-        currents.append(Placed(series, f"stimulus/presentation/{series.name}", layout))
-    return voltages, currents
+        stimuli.append(Placed(series, f"stimulus/presentation/{series.name}", layout))
+    return voltages, stimuli
 
 
 def _throughout(sweeps: Sweeps, key: str, unit: str) -> float | None:

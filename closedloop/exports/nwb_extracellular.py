@@ -9,7 +9,7 @@ from pynwb.ecephys import ElectricalSeries
 from closedloop.exports import nwb_series
 from closedloop.exports.metadata import Metadata
 from closedloop.exports.nwb_recordings import Placed
-from closedloop.exports.nwb_tables import FLAGS, column
+from closedloop.exports.nwb_tables import column, sweep_columns
 from closedloop.exports.sweeps import Sweeps
 from closedloop.journal import JournalReader
 
@@ -26,7 +26,7 @@ def add_electrode(file: Any, device: Any, metadata: Metadata) -> None:
 
 
 def electrical_series(
-    file: Any, journal: JournalReader, layout: nwb_series.Series, fields: dict[str, Any]
+    file: Any, journal: JournalReader, layout: nwb_series.SeriesLayout, fields: dict[str, Any]
 ) -> Any:
     return ElectricalSeries(
         **fields,
@@ -40,12 +40,7 @@ def electrical_series(
 def sweeps_table(sweeps: Sweeps, voltages: list[Placed], stimuli: list[Placed]) -> Any:
     """A row a sweep, probes included. Its id is the sweep's number."""
     rows = sweeps.rows
-    columns = [
-        column("start_time", "Session time of the sweep's first sample, in s.", rows["start_s"]),
-        column("onset_s", "From the first sample to the stimulus's onset.", rows["onset_s"]),
-        column("trial", "Id in the trials table; -1 for probes before a run.", rows["trial"]),
-        column("flags", FLAGS, rows["flags"]),
-    ]
+    columns = sweep_columns(sweeps)
     for name, placed in (("voltage", voltages), ("stimulus", stimuli)):
         paths = np.full(len(rows), "", dtype=object)
         first, count = np.full(len(rows), -1), np.zeros(len(rows), np.int64)

@@ -12,8 +12,8 @@ from pynwb import icephys
 from pynwb.base import TimeSeriesReference, TimeSeriesReferenceVectorData
 
 from closedloop import units
-from closedloop.exports.nwb_series import Series
-from closedloop.exports.nwb_tables import FLAGS, column
+from closedloop.exports.nwb_series import SeriesLayout
+from closedloop.exports.nwb_tables import column, sweep_columns
 from closedloop.exports.sweeps import Sweeps
 
 _TABLE = "general/intracellular_ephys/intracellular_recordings"
@@ -32,7 +32,7 @@ class Placed(NamedTuple):
 
     series: Any
     path: str
-    layout: Series
+    layout: SeriesLayout
 
 
 def rig_value(rig: Mapping[str, Any], key: str, unit: str) -> float | None:
@@ -47,12 +47,7 @@ def rig_value(rig: Mapping[str, Any], key: str, unit: str) -> float | None:
 def recordings(sweeps: Sweeps, electrode: Any, some_series: Any) -> Any:
     """A row a sweep, test pulses included. Its id is the sweep's number."""
     rows = sweeps.rows
-    columns = [
-        column("start_time", "Session time of the sweep's first sample, in s.", rows["start_s"]),
-        column("onset_s", "From the first sample to the stimulus's onset.", rows["onset_s"]),
-        column("trial", "Id in the trials table; -1 for test pulses before a run.", rows["trial"]),
-        column("flags", FLAGS, rows["flags"]),
-    ]
+    columns = sweep_columns(sweeps)
     for name, (key, unit, description) in _RIG_COLUMNS.items():
         values = np.array([rig_value(stint.rig, key, unit) for stint in sweeps.stints], float)
         if not np.isnan(values).all():
@@ -79,9 +74,9 @@ def recordings(sweeps: Sweeps, electrode: Any, some_series: Any) -> Any:
     return table
 
 
-def fill_references(hdf5: Any, rows: int, voltages: list[Placed], currents: list[Placed]) -> None:
+def fill_references(hdf5: Any, rows: int, voltages: list[Placed], stimuli: list[Placed]) -> None:
     _lengthen(hdf5[_TABLE], "electrodes/electrode", rows)
-    for name, placed in (("responses/response", voltages), ("stimuli/stimulus", currents)):
+    for name, placed in (("responses/response", voltages), ("stimuli/stimulus", stimuli)):
         # A sweep that is in no series keeps the first row's -1, which is NWB's "not recorded".
         dataset = _lengthen(hdf5[_TABLE], name, rows)
         for _, path, layout in placed:

@@ -15,13 +15,13 @@ from closedloop.journal import JournalReader
 from closedloop.protocol import Protocol
 from closedloop.rig import Stimulus
 
-_CHUNK_SAMPLES = 2**17
+_CHUNK_SAMPLES = 2**17  # at most 1 MB, which is as much as HDF5 caches for a reader
 _MAX_SAMPLES = 2**31 - 1  # NWB's indices have 32 bits: 30 hours at 20 kHz
-_PULSE_RATE_HZ = 20_000.0
+_PULSE_RATE_HZ = 20_000.0  # for test pulses, where no voltage sets the rate
 
 
 @dataclass
-class Series:
+class SeriesLayout:
     """Sweeps of one rate, laid end to end."""
 
     rate_hz: float
@@ -31,12 +31,12 @@ class Series:
 
 def lay_out(
     journal: JournalReader, protocol: Protocol, rows: NDArray[np.void]
-) -> tuple[list[Series], list[Series]]:
-    """The series of voltage and of current. One each, unless a resume changed the rig's rate."""
+) -> tuple[list[SeriesLayout], list[SeriesLayout]]:
+    """The series of voltage and of the stimulus. One each, unless a resume changed the rate."""
     interval_s = protocol.sample_interval_s
     usual_hz = next((rate_hz for samples, rate_hz in journal.voltage_shapes() if samples), 0.0)
-    voltages: list[Series] = []
-    currents: list[Series] = []
+    voltages: list[SeriesLayout] = []
+    stimuli: list[SeriesLayout] = []
     for row, (samples, rate_hz) in zip(rows, journal.voltage_shapes(), strict=False):
         sweep, onset_s = int(row["sweep"]), float(row["onset_s"])
         rate_hz = rate_hz or usual_hz or (_PULSE_RATE_HZ if onset_s else 0.0)
@@ -47,30 +47,30 @@ def lay_out(
         rate_hz = (rate_hz or 1 / interval_s) * max(ticks, 1)
         length = samples * max(ticks, 1) or round((onset_s + row["duration_s"]) * rate_hz)
         if journal.info.pA_per_unit is not None and length:
-            _append(currents, rate_hz, sweep, length)
-    return voltages, currents
+            _append(stimuli, rate_hz, sweep, length)
+    return voltages, stimuli
 
 
-def voltage_mV(journal: JournalReader, series: Series) -> Any:
+def voltage_mV(journal: JournalReader, series: SeriesLayout) -> Any:
     traces = journal.voltages(series.sweeps)
     return _streamed((trace.samples_mV for trace in traces if trace), series, np.float32)
 
 
-def played(journal: JournalReader, series: Series, resting: Sequence[float]) -> Any:
+def played(journal: JournalReader, series: SeriesLayout, resting: Sequence[float]) -> Any:
     """In the quantity's unit. `resting` is the value outside the stimulus, for each sweep."""
     return _streamed(_played(journal, series, resting), series, np.float64)
 
 
-def _append(found: list[Series], rate_hz: float, sweep: int, samples: int) -> None:
+def _append(found: list[SeriesLayout], rate_hz: float, sweep: int, samples: int) -> None:
     if not found or found[-1].rate_hz != rate_hz or found[-1].edges[-1] + samples > _MAX_SAMPLES:
-        found.append(Series(rate_hz))
+        found.append(SeriesLayout(rate_hz))
     series = found[-1]
     series.sweeps.append(sweep)
     series.edges.append(series.edges[-1] + samples)
 
 
 def _played(
-    journal: JournalReader, series: Series, resting: Sequence[float]
+    journal: JournalReader, series: SeriesLayout, resting: Sequence[float]
 ) -> Iterator[NDArray[Any]]:
     trials, record = journal.trials(), None
     quantity, scale = journal.protocol.quantity, journal.info.pA_per_unit or 0
@@ -85,9 +85,9 @@ def _played(
         yield np.pad(rendered, (0, samples - len(rendered))) + resting[sweep]
 
 
-def _streamed(pieces: Iterator[NDArray[Any]], series: Series, dtype: type) -> Any:
+def _streamed(pieces: Iterator[NDArray[Any]], series: SeriesLayout, dtype: type) -> Any:
     chunks = _Chunks(pieces, series.edges[-1], np.dtype(dtype))
-    # Shuffling the bytes helps noise to compress, and hinders a current that is held.
+    # Shuffling the bytes helps noise to compress, and hinders a stimulus that is held.
     return H5DataIO(chunks, compression="gzip", compression_opts=1, shuffle=dtype is np.float32)
 
 

@@ -12,12 +12,24 @@ from closedloop.exports.sweeps import Sweeps
 from closedloop.exports.table import HEALTH, UNIT_HEALTH
 from closedloop.protocol import Protocol
 
-FLAGS = "Why the sweep did not steer the search, separated by |. Empty if it did."
+_FLAGS = "Why the sweep did not steer the search, separated by |. Empty if it did."
 
 
 def column(name: str, description: str, data: Any) -> Any:
     is_text = isinstance(data, np.ndarray) and data.dtype == object
     return VectorData(name=name, description=description, data=data.tolist() if is_text else data)
+
+
+def sweep_columns(sweeps: Sweeps) -> list[Any]:
+    """What a table of sweeps begins with, whichever kind of electrode recorded them."""
+    rows = sweeps.rows
+    trial = "Id in the trials table; -1 for the test pulses or probes before a run."
+    return [
+        column("start_time", "Session time of the sweep's first sample, in s.", rows["start_s"]),
+        column("onset_s", "From the first sample to the stimulus's onset.", rows["onset_s"]),
+        column("trial", trial, rows["trial"]),
+        column("flags", _FLAGS, rows["flags"]),
+    ]
 
 
 def ragged(name: str, description: str, data: Any, ends: Any) -> list[Any]:
@@ -38,7 +50,7 @@ def trials(sweeps: Sweeps, protocol: Protocol, pA_per_unit: float | None) -> Any
         column("iteration", "The iteration that drew the stimulus.", rows["iteration"]),
         column("phase", "Either search or validation.", rows["phase"]),
         column("count", "Spikes during the stimulus.", rows["count"]),
-        column("flags", FLAGS, rows["flags"]),
+        column("flags", _FLAGS, rows["flags"]),
         column(
             "cell_time_s",
             "As start_time, but without the time between an interruption and the resume.",

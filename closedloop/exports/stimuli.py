@@ -13,9 +13,9 @@ from closedloop.exports.layouts import layout_of
 from closedloop.protocol import Protocol
 
 MAX_ATF_SWEEPS = 7_999  # Axon's reader takes 8,000 columns, and one holds the time
-MAX_ATF_VALUES = 50_000_000
-_STEP_RATE_HZ = 10_000.0
-_VALUES_AT_ONCE = 100_000
+MAX_ATF_VALUES = 50_000_000  # a few hundred MB of text
+_STEP_RATE_HZ = 10_000.0  # a step has no rate of its own, and this is a usual one for recording
+_VALUES_AT_ONCE = 100_000  # bounds the memory that writing takes
 
 
 def write_npy(values: Floats, path: Path) -> None:
@@ -57,14 +57,14 @@ def write_atf(
             f"{MAX_ATF_SWEEPS:,} sweeps and {MAX_ATF_VALUES:,} samples in all. Lower --count "
             "or --rate."
         )
-    levels_pA = np.pad(values * pA_per_unit, (0, sweeps * length - len(values)))
-    levels_pA = np.pad(levels_pA.reshape(sweeps, length).T, ((1, 1), (0, 0)))
+    levels = np.pad(values * pA_per_unit, (0, sweeps * length - len(values)))
+    levels = np.pad(levels.reshape(sweeps, length).T, ((1, 1), (0, 0)))
     with path.open("w", encoding="ascii", newline="\r\n") as file:
-        file.write(_atf_header(levels_pA, rows / rate_hz, protocol.quantity.unit))
+        file.write(_atf_header(levels, rows / rate_hz, protocol.quantity.unit))
         stride = max(1, _VALUES_AT_ONCE // sweeps)
         for first in range(0, rows, stride):
             ticks = np.arange(first, min(first + stride, rows))
-            block = levels_pA[np.clip((ticks - margin) // hold + 1, 0, length + 1)]
+            block = levels[np.clip((ticks - margin) // hold + 1, 0, length + 1)]
             np.savetxt(file, np.column_stack([ticks / rate_hz, block]), "%.10g", "\t")
 
 
@@ -95,14 +95,14 @@ def parse_rate_hz(rate: Any) -> float:
     return rate_hz
 
 
-def _atf_header(levels_pA: Floats, sweep_s: float, unit: str) -> str:
-    sweeps = range(levels_pA.shape[1])
-    reach_pA = math.ceil(np.abs(levels_pA).max()) or 1
+def _atf_header(levels: Floats, sweep_s: float, unit: str) -> str:
+    sweeps = range(levels.shape[1])
+    reach = math.ceil(np.abs(levels).max()) or 1
     records = [
         '"AcquisitionMode=Episodic Stimulation"',
         '"Comment=Drawn by closedloop"',
-        f'"YTop={reach_pA}"',
-        f'"YBottom={-reach_pA}"',
+        f'"YTop={reach}"',
+        f'"YBottom={-reach}"',
         f'"SweepStartTimesMS={",".join(f"{1e3 * sweep_s * i:.3f}" for i in sweeps)}"',
         '"SignalsExported=Cmd 0"',
         "\t".join(['"Signals="', *('"Cmd 0"' for _ in sweeps)]),

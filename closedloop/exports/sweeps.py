@@ -35,6 +35,8 @@ class Stint(NamedTuple):
 
 @dataclass(frozen=True)
 class Sweeps:
+    """What the NWB tables are all built from, so that they agree on a run that is still going."""
+
     rows: NDArray[np.void]
     """`start_s` is session time, and `onset_s` counts from it. Test pulses have trial -1."""
     spike_times_s: Floats | None

@@ -18,7 +18,7 @@ from closedloop.recordings.reading import blaming, open_contents
 from closedloop.recordings.sweep import Sweep, is_command
 from closedloop.recordings.voltage import IF_EXTRACELLULAR, find_voltage
 
-_FASTEST_RATE_HZ = 1e6
+_FASTEST_RATE_HZ = 1e6  # no rig samples faster, so more is a slip of the unit
 # So much of a recording without spikes is searched for extracellular ones: 100 s at 20 kHz.
 _SAMPLES_LOOKED_AT = 2_000_000
 # Larger peaks may as well be the stunted spikes of a membrane.

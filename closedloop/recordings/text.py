@@ -15,7 +15,7 @@ from closedloop.recordings.sweep import Channel, Contents, Sweep, rate_from_inte
 from closedloop.recordings.text_columns import find_layout, read_labels, read_values
 from closedloop.textfiles import read_text
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 500_000_000  # a text is read whole, and takes several times its size in memory
 
 # A table of trials is seldom longer, and a sweep never shorter.
 _FEWEST_SAMPLES = 200

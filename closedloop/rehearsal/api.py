@@ -20,8 +20,9 @@ from closedloop.rig.registry import RigSource
 if TYPE_CHECKING:
     from distributed import Client
 
-MAX_SEEDS = 10_000
-MAX_WORKERS = 256
+# A larger number is a slip of the keyboard.
+MAX_SEEDS, MAX_WORKERS = 10_000, 256
+# At two sd, this already multiplies or divides a setting by 2.7.
 MAX_VARIATION = 0.5
 
 

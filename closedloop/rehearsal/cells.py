@@ -47,14 +47,14 @@ _LEAST_GAIN, _MOST_GAIN = 0.05, 15.0
 _BEST_FREQUENCIES_HZ, _MIDPOINTS_DB, _MIDPOINT_SHARE = (100, 50_000), (-20, 140), 0.65
 
 
-class Bench(NamedTuple):
+class UsualRig(NamedTuple):
     """The table of a simulated rig with the usual cell, and the device that it stands in for."""
 
     table: Table
     abilities: Abilities
 
 
-def set_up(plan: Plan, rig_source: RigSource, cell: RigSource | None) -> Bench:
+def set_up(plan: Plan, rig_source: RigSource, cell: RigSource | None) -> UsualRig:
     """`cell` if given, or else the rig's own [model], or else a cell that suits the protocol."""
     rig, model = plan.rig, _stated_model(plan.rig)
     section = rig.settings.quantity.limits_table
@@ -77,7 +77,7 @@ def set_up(plan: Plan, rig_source: RigSource, cell: RigSource | None) -> Bench:
         # Nobody is there to end a pause.
         "health": {**rig.settings.health.to_table(), "on_failure": "stop"},
     }
-    return Bench(load_rig(table).settings.to_table(), rig.abilities)
+    return UsualRig(load_rig(table).settings.to_table(), rig.abilities)
 
 
 def vary(table: Table, variation: float, seed: int) -> Table:

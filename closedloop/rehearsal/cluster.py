@@ -14,6 +14,7 @@ from closedloop.errors import ClosedLoopError, InputError, import_extra
 from closedloop.rehearsal.cells import Table
 from closedloop.rehearsal.job import Job
 
+# A wrong address, or a cluster without workers, should be told at once.
 CONNECT_S = 5.0
 FIRST_WORKER_S = 3.0
 REPLACEMENT_S = 60.0

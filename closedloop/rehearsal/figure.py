@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,7 +34,7 @@ _STYLES: list[dict[str, Any]] = [
     {"color": ORANGE, "linestyle": (0, (2, 2))},
 ]
 _GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 0.5, "zorder": 1}
-_MOST_TIMES = 400
+_MOST_TIMES = 400  # more points do not show in a curve
 _LEGEND_ROW_IN = 0.13
 
 
@@ -67,10 +66,9 @@ def draw(summary: Table) -> Figure:
 
 def save(summary: Table, paths: Iterable[Path]) -> None:
     figure = draw(summary)
-    # Journals ask for 300 dpi, and for text in TrueType.
-    with house_style(), matplotlib.rc_context({"pdf.fonttype": 42}):
+    with house_style():
         for path in paths:
-            figure.savefig(path, dpi=300)
+            figure.savefig(path, dpi=300)  # as journals ask
 
 
 def _style(strategy: str) -> dict[str, Any]:

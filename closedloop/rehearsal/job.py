@@ -23,6 +23,8 @@ from closedloop.settings import validate
 
 @dataclass(frozen=True)
 class Job:
+    """A checked rehearsal, from which a seed alone makes a cell and its runs."""
+
     version: str
     protocols: dict[str, Table]
     """By strategy."""
@@ -64,8 +66,8 @@ def make_job(
     source = label(protocol, overrides)
     plan = Plan(load_protocol(protocol, overrides), load_rig(rig))
     check_plan(plan, source)
-    bench = cells.set_up(plan, rig, cell)
-    for extreme in cells.extremes(bench.table, variation):
+    usual = cells.set_up(plan, rig, cell)
+    for extreme in cells.extremes(usual.table, variation):
         try:
             load_rig(extreme)
         except InputError as error:
@@ -77,16 +79,16 @@ def make_job(
     for strategy in [written.strategy] if compare is None else _strategies(compare):
         named = source if strategy == written.strategy else f'{source} under "{strategy}"'
         variant = validate(Protocol, _with_strategy(plan.protocol, strategy), named)
-        launch = prepare_plan(Plan(variant, StandIn(*bench, seed=0)), named, seed=0)
+        launch = prepare_plan(Plan(variant, StandIn(*usual, seed=0)), named, seed=0)
         protocols[strategy] = variant.to_table()
     family = written.family if any(STRATEGIES[name].takes_a_model for name in protocols) else None
     return Job(
         version=versions()["closedloop"],
         protocols=protocols,
-        rig=bench.table,
+        rig=usual.table,
         driver=plan.rig.settings.driver,
         # A job is plain data, and the protocol has been checked against the speaker by now.
-        abilities=asdict(replace(bench.abilities, speaker=None)),
+        abilities=asdict(replace(usual.abilities, speaker=None)),
         variation=variation,
         warm_start=launch.start[0].warm_start if launch.start else None,
         family_code=family and Path(family.rpartition(":")[0]).read_bytes().decode("latin-1"),

@@ -23,13 +23,16 @@ TARGETS = (90, 95)
 """In percent of the cell's best. A search that ends below the first has failed."""
 
 _NO_INFORMATION = "the model cell's response does not depend on these currents"
-_MOST_CHEAP_POINTS = 200
-_COSTLY_SPACING = 1.5
+# Each decision that is scored comes this many times as late as the one before. Steps cost nothing
+# to score, and a waveform takes hundreds of trials.
+_CHEAP_SPACING, _COSTLY_SPACING = 1.005, 1.5
 # A cluster's worker may run several seeds in threads, and pint sets itself up on first use.
 _READING_SETTINGS = threading.Lock()
 
 
 class _Played(NamedTuple):
+    """What is kept of a run once its folder is gone."""
+
     decisions: list[Decision]
     reason: str
     broke_off: str | None
@@ -120,7 +123,7 @@ def _score(run: _Played, yardstick: Yardstick, best: float) -> Table:
 
 def checkpoints(decisions: int, cheap: bool) -> list[int]:
     """Which decisions to score: the first, the last, and ever fewer between them."""
-    spacing = 1 + 1 / _MOST_CHEAP_POINTS if cheap else _COSTLY_SPACING
+    spacing = _CHEAP_SPACING if cheap else _COSTLY_SPACING
     points = [0]
     while points[-1] < decisions - 1:
         points.append(min(max(points[-1] + 1, math.floor(points[-1] * spacing)), decisions - 1))

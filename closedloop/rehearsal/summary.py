@@ -12,7 +12,9 @@ from closedloop.rehearsal.job import Job
 from closedloop.rehearsal.one_cell import TARGETS
 
 FORMAT = 1
+"""The version of the layout of rehearsal.json."""
 CAUTIOUS_PERCENT = 90
+"""The holding time that is advised suffices for this share of the runs."""
 
 
 def summarise(name: str, job: Job, cells: list[Table]) -> Table:

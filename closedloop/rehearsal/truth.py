@@ -12,8 +12,8 @@ from closedloop.method.histogram import Histogram
 from closedloop.method.information import Capacity, Channel, blahut_arimoto, mutual_information
 from closedloop.method.spaces import Levels
 
-_TRACE_S = 6.0
-_SNIPPETS = 200
+# Enough stimuli that their luck moves a score little, and few enough to play hundreds of times.
+_TRACE_S, _SNIPPETS = 6.0, 200
 
 
 class StepTruth:

@@ -17,6 +17,7 @@ from closedloop.method.twin.model import (
     followed_by,
     on_steps,
     rested,
+    spike_steps,
 )
 from closedloop.quantities import CURRENT, Quantity
 
@@ -109,8 +110,7 @@ class Pieces:
             )
         self.quantity = played.quantity
         stimulus = on_steps(played.stimulus, STEP_MS / (1e3 * played.interval_s))
-        # Times on a device's clock fall exactly on steps' edges, where rounding must not decide.
-        spikes = np.unique(np.floor(1e3 * played.spike_times_s / STEP_MS + 1e-6).astype(np.int64))
+        spikes = spike_steps(1e3 * played.spike_times_s, STEP_MS)
         extremes = [played.stimulus.min(), played.stimulus.max()]
         if played.quantity.linear:  # silence has no level
             extremes.append(played.holding)

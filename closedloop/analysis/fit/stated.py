@@ -9,6 +9,7 @@ from closedloop.recordings.labels import SECONDS, known_unit
 from closedloop.units import option_value
 
 LOUDEST_DB = 194.0
+"""At this level the troughs of a wave are a vacuum, so a higher one is a slip of the unit."""
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ _PAUSE_S, _PAUSE_GAPS = 0.05, 20
 _MAIN_SHARE = 0.9
 
 
-class Played(NamedTuple):
+class SweepCurrent(NamedTuple):
     """The stimulus in one sweep."""
 
     outline_pA: Floats
@@ -39,7 +39,7 @@ class Played(NamedTuple):
     start_s: float
     end_s: float
 
-    def is_like(self, other: "Played") -> bool:
+    def is_like(self, other: "SweepCurrent") -> bool:
         """Sweeps of one stimulus may end a few samples apart."""
         short, long = sorted([self.outline_pA, other.outline_pA], key=len)
         if not same_duration(len(short), len(long)) or self.interval_s != other.interval_s:
@@ -49,7 +49,7 @@ class Played(NamedTuple):
         return bool(same_level and apart_pA.std() <= _SAME_SHARE * self.outline_pA.std())
 
 
-def played(current_pA: Floats | None, rate_hz: float) -> Played | None:
+def played(current_pA: Floats | None, rate_hz: float) -> SweepCurrent | None:
     """None if the current tells nothing, as when the stimulus was a sound or a light."""
     block = max(1, round(_BLOCK_S * rate_hz))
     if current_pA is None or len(current_pA) < 2 * block:
@@ -63,7 +63,9 @@ def played(current_pA: Floats | None, rate_hz: float) -> Played | None:
     # A power of two, so that sweeps of nearly one length get the same points.
     merged = 2 ** max(0, math.ceil(math.log2(len(smooth_pA) / _OUTLINE_POINTS)))
     interval_s = round(merged * block / rate_hz, 6)
-    return Played(_averages(smooth_pA, merged), interval_s, sd_pA, first * block / rate_hz, end_s)
+    return SweepCurrent(
+        _averages(smooth_pA, merged), interval_s, sd_pA, first * block / rate_hz, end_s
+    )
 
 
 def _busy_part(current_pA: Floats, block_s: float) -> tuple[int, int]:

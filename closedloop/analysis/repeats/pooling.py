@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from closedloop.analysis.repeats.currents import Played
+from closedloop.analysis.repeats.currents import SweepCurrent
 from closedloop.analysis.trials import same_duration
 from closedloop.arrays import Floats
 from closedloop.method.reliability import mean_correlation, shapes
@@ -26,7 +26,7 @@ class Series:
 
     source: Path
     trials: list[SpikeTrial]
-    current: Played | None = None
+    current: SweepCurrent | None = None
 
     @property
     def label(self) -> str:

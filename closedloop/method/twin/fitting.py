@@ -134,6 +134,7 @@ class _Regression:
         self._dead, self._spikes = np.flatnonzero(fired < 0), np.flatnonzero(fired > 0)
         self._precisions = np.full(_TERMS + 2, _PRIOR_SD**-2)
         adaptation = GROUPS["adaptation"]
+        # A slow term adds up many spikes, so its typical size grows with its time constant.
         self._precisions[adaptation] *= np.maximum(TAUS_MS[adaptation] / 30, 1) ** 2
         self._precisions[_DRIFT] = _DRIFT_PRIOR_SD**-2
         self._highest = np.full(_TERMS + 2, np.inf)

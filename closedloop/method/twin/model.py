@@ -152,3 +152,9 @@ def on_steps(samples: Floats, samples_per_step: float) -> Floats:
     whole = np.minimum(edges.astype(np.int64), length - 1)
     area = np.cumsum(samples, axis=-1)[..., whole] - (whole + 1 - edges) * samples[..., whole]
     return np.diff(area, axis=-1) / samples_per_step
+
+
+def spike_steps(times_ms: Floats, step_ms: float) -> Ints:
+    """The steps in which these spikes lie, ascending and each once."""
+    # Times on a device's clock fall exactly on steps' edges, where rounding must not decide.
+    return np.unique(np.floor(times_ms / step_ms + 1e-6).astype(np.int64))

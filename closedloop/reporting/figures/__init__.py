@@ -7,9 +7,9 @@ from closedloop.reporting.figures.ensembles import ensemble, spectra
 from closedloop.reporting.figures.fi_curve import fi_curve
 from closedloop.reporting.figures.health import health
 from closedloop.reporting.figures.information import gamma, information
+from closedloop.reporting.figures.rasters import raster
 from closedloop.reporting.figures.response import response
 from closedloop.reporting.figures.sheet import Drawing, NothingToDraw, house_style, tidy_scales
-from closedloop.reporting.figures.sweeps import raster
 from closedloop.reporting.figures.traces import traces
 from closedloop.reporting.figures.twin import twin
 from closedloop.reporting.history import History

@@ -10,6 +10,7 @@ from closedloop.arrays import Ints
 from closedloop.errors import InputError, suggest
 from closedloop.method.reliability import shapes
 from closedloop.reporting.curves import evenly
+from closedloop.reporting.figures.rasters import tick_rows
 from closedloop.reporting.figures.sheet import (
     BLUE,
     GREY,
@@ -21,7 +22,6 @@ from closedloop.reporting.figures.sheet import (
     plain,
     ticks,
 )
-from closedloop.reporting.figures.sweeps import tick_rows
 from closedloop.results.repeats import RepeatAnalysis, Repeated
 from closedloop.results.repeats.findings import Rate
 from closedloop.results.wording import duration_in_words

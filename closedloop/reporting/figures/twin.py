@@ -7,6 +7,7 @@ from closedloop.arrays import Floats, Ints
 from closedloop.journal import Decision
 from closedloop.method.twin.model import Episode, Twin, on_steps
 from closedloop.reporting.curves import Curve, envelope, time_axis
+from closedloop.reporting.figures.rasters import spikes_ms, tick_rows
 from closedloop.reporting.figures.sheet import (
     BLUE,
     GREEN,
@@ -18,7 +19,6 @@ from closedloop.reporting.figures.sheet import (
     Sheet,
     ticks,
 )
-from closedloop.reporting.figures.sweeps import spikes_ms, tick_rows
 from closedloop.reporting.history import History
 
 _POINTS, _ROWS = 3_000, 10

@@ -51,6 +51,6 @@ class StepPresenter(Presenter):
         return self.distribution(stored, np.linspace(low - half, high + half, width + 1))
 
     def own_figures(self) -> Figures:
-        from closedloop.reporting.figures.sweeps import step_raster
+        from closedloop.reporting.figures.rasters import step_raster
 
         return {"raster": step_raster}

@@ -1,4 +1,4 @@
-"""What keeps a search on a twin gentle: bounded steps, and no more current for a silent cell."""
+"""What keeps a search on a twin gentle: bounded steps, and nothing stronger for a silent cell."""
 
 import math
 
@@ -42,10 +42,11 @@ class Reach:
         return narrowed(self._space, low, high, _RMS_GROWTH * self._rms)
 
 
-class SilenceWatch:
-    """A cell that stops firing may be dying, and more current is the last thing that it needs.
+class Retreat:
+    """Keeps the last ensemble that made the cell fire, to go back to if the cell falls silent.
 
-    So it gets the last ensemble that made it fire. If it fires again, it was the twin that failed.
+    A silent cell may be dying, and a stronger stimulus is the last thing that it needs. If it
+    fires again under that ensemble, it was the twin that failed.
     """
 
     def __init__(self, start: Ensemble) -> None:

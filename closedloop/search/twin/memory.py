@@ -16,6 +16,7 @@ from closedloop.method.twin.model import (
     followed_by,
     on_steps,
     rested,
+    spike_steps,
 )
 from closedloop.search.strategy import SpikeTrain, Timing
 
@@ -57,8 +58,7 @@ class Memory:
 
     def add(self, samples: Floats, train: SpikeTrain) -> Episode:
         stimulus = np.ascontiguousarray(on_steps(samples, self.samples_per_step))
-        # Times on a device's clock fall exactly on steps' edges, where rounding must not decide.
-        steps = np.unique(np.floor(train.times_ms / self.step_ms + 1e-6).astype(np.int64))
+        steps = spike_steps(train.times_ms, self.step_ms)
         rest_ms = train.onset_ms - self._ended_ms
         episode = Episode(
             stimulus,

@@ -29,7 +29,7 @@ _CANDIDATES_A_GENERATION = 12
 _SCOUTS, _SCOUTING_SPREAD = 24, 0.15
 # The optimiser's first spread, in sides of the cube, and its spread when it begins again.
 _FIRST_SPREAD, _LATER_SPREAD = 0.1, 0.06
-# To be preferred, twice the RMS current must carry 1% more information.
+# To be preferred, a stimulus of twice the RMS must carry 1% more information.
 _PRICE_OF_STRENGTH = 0.015
 # A family that is this far behind the best gets a smaller share of the candidates.
 _OUTCLASSED, _OUTCLASSED_SHARE = 0.97, 0.2

@@ -13,7 +13,7 @@ from closedloop.method.ensembles.waveforms import band_shares
 from closedloop.method.spaces import Draw, Waveforms
 from closedloop.search.fast_waveforms import as_gaussian, widened
 from closedloop.search.strategy import NO_DEPENDENCE, Estimate, Evidence, Options
-from closedloop.search.twin.caution import ENOUGH_SPIKES, Reach, SilenceWatch
+from closedloop.search.twin.caution import ENOUGH_SPIKES, Reach, Retreat
 from closedloop.search.twin.fallback import Fallback
 from closedloop.search.twin.memory import Memory
 from closedloop.search.twin.planner import Bench, Planner
@@ -66,7 +66,7 @@ class TwinSearch:
         self._referee = Referee(self._trial_ms, self._memory.steps_per_bin // 2)
         self._planner = Planner(space, options.seed, only_gaussians=options.only_gaussians)
         self._round, self._to_repeat = _Round(), deque[Draw]()
-        self._reach, self._silence = Reach(space), SilenceWatch(self._start)
+        self._reach, self._retreat = Reach(space), Retreat(self._start)
         self._responded = self._given_up = False
         self._plans, self._planned_s = 0, 0.0
         self._fallback: Fallback | None = None
@@ -120,7 +120,11 @@ class TwinSearch:
             this.duration_ms += self._trial_ms
 
     def _look_for_a_response(self, ended: _Round) -> None:
-        """Widen, unless the cell follows the stimulus already, whether or not a twin sees how."""
+        """Widen, unless the cell follows the stimulus already, whether or not a twin sees how.
+
+        If no twin does, the round is played again. A cell that repeats its answer is beyond a
+        twin, and gets the fallback. One that does not gets a wider probe, as long as there is one.
+        """
         referee, wider = self._referee, widened(as_gaussian(self._space, self._probe))
         fired = ended.spikes >= ENOUGH_SPIKES
         last_chance = wider is None
@@ -140,8 +144,8 @@ class TwinSearch:
     def _go_on(self, ended: _Round) -> None:
         """Plan on a new twin, unless the cell has failed or has refuted the last one."""
         referee = self._referee
-        if self._silence.fell_silent(ended.spikes, ended.expected_spikes, ended.duration_ms):
-            self._playing, self._given_up = self._silence.proven, self._silence.exhausted
+        if self._retreat.fell_silent(ended.spikes, ended.expected_spikes, ended.duration_ms):
+            self._playing, self._given_up = self._retreat.proven, self._retreat.exhausted
             self._estimate = replace(self._estimate, progress=None)
             return
         agreement = referee.agreement
@@ -156,7 +160,7 @@ class TwinSearch:
 
     def _plan(self, ended: _Round) -> None:
         if not ended.repeats_the_last:
-            self._silence.prove(self._playing, ended.spikes, ended.duration_ms)
+            self._retreat.prove(self._playing, ended.spikes, ended.duration_ms)
         round_s = min(ended.duration_ms / 1e3, _SETTLING_S)
         unsettled = math.exp(-((self._planned_s / _SETTLING_S) ** 2))
         candidates = round_s * (
