@@ -11,7 +11,7 @@ import pytest
 from tests.fit import lab
 
 PAGE = (Path(__file__).parents[2] / "docs" / "fit.md").read_text(encoding="utf-8")
-ROUND_TRIP = PAGE[PAGE.index("## Closing the loop") : PAGE.index("## Options")]
+ROUND_TRIP = PAGE[PAGE.index("## Closing the loop") : PAGE.index("## Recordings without")]
 # What the lab records before each command that needs it: the file played, and how often.
 RECORDINGS = {"first.abf": ("first.atf", 1), "best.abf": ("best.atf", 20)}
 
