@@ -6,7 +6,7 @@ from closedloop.analysis.trials import Reading, Trial, same_duration
 from closedloop.errors import InputError
 from closedloop.journal import Course, JournalReader
 from closedloop.journal.course import unpooled_note
-from closedloop.recordings.notes import flagged_note
+from closedloop.recordings.notes import NO_USABLE_TRIALS, flagged_note
 
 
 def run_trials(folder: Path, reading: Reading) -> list[Trial]:
@@ -18,11 +18,7 @@ def run_trials(folder: Path, reading: Reading) -> list[Trial]:
             f"{folder}: is a run of waveforms, not of steps. Give --bin and --window for the "
             "information in its repeats, or use closedloop show."
         )
-    if reading.threshold_mV is not None:
-        raise InputError(
-            f"{folder}: a run keeps the spikes that its rig found. To count them again with "
-            "--threshold, export it as NWB and analyse that file."
-        )
+    refuse_a_threshold(journal, reading)
     played_s = protocol.duration_s
     duration_s = reading.duration_s or played_s
     shortened = not same_duration(duration_s, played_s)
@@ -52,7 +48,20 @@ def run_trials(folder: Path, reading: Reading) -> list[Trial]:
         )
         trials.append(trial)
     if not trials:
-        raise InputError(f"{folder}: holds no trials that are not flagged. Record others.")
+        raise InputError(f"{folder}: {NO_USABLE_TRIALS}")
     notes = [*flagged_note(len(records) - len(trials)), *unpooled_note(len(played) - len(records))]
     reading.notes.extend(f"{folder}: {note}" for note in notes)
     return trials
+
+
+def refuse_a_threshold(journal: JournalReader, reading: Reading) -> None:
+    """Spikes can be found again in an export, but only a current is read back from one."""
+    if reading.threshold_mV is None:
+        return
+    remedy = "Leave it out."
+    if journal.protocol.quantity.injects_current and "extracellular" not in Course(journal).rig:
+        remedy = "To find them again, export it as NWB, and give that file in its place."
+    raise InputError(
+        f"{journal.folder}: a run keeps the spikes that its rig found, so --threshold does not "
+        f"apply. {remedy}"
+    )

@@ -13,6 +13,7 @@ from closedloop.method.fi_curve import Point, fi_curve, rheobase
 from closedloop.method.histogram import Histogram
 from closedloop.method.information import Capacity, blahut_arimoto
 from closedloop.method.spaces import Levels
+from closedloop.recordings.labels import MILLIVOLTS, SENSORY_UNITS
 from closedloop.search import Batch, Scheduler
 from closedloop.units import SOUND_LEVEL
 
@@ -105,17 +106,24 @@ def analyse_trials(trials: list[Trial], notes: list[str]) -> Analysis:
         Level(**asdict(point), weight=round(float(weight), 9))
         for point, weight in zip(points, best.weights, strict=True)
     ]
+    unit = trials[0].unit
+    cautions = _cautions(curve, counts, unit, best.bits, float(by_chance))
     return Analysis(
-        unit=trials[0].unit or None,
+        unit=unit or None,
         duration_s=duration_s,
         trials=trials,
         fi_curve=curve,
-        rheobase=rheobase(amplitudes, counts, in_decibels=trials[0].unit == SOUND_LEVEL),
+        rheobase=rheobase(amplitudes, counts, in_decibels=unit == SOUND_LEVEL),
         capacity_bits=round(best.bits, 9),
         shuffled_capacity_bits=round(float(by_chance), 9),
         next_stimuli=_next_stimuli(values, amplitudes, counts),
-        notes=[*dict.fromkeys(notes), *_cautions(curve, counts, best.bits, float(by_chance))],
+        notes=[*dict.fromkeys(notes), *cautions],
     )
+
+
+def threshold_name(unit: str | None) -> str:
+    """Rheobase is a word for currents, and stands too where the unit is not known."""
+    return "threshold" if unit in (*SENSORY_UNITS, *MILLIVOLTS) else "rheobase"
 
 
 def spacing(values: Floats) -> float:
@@ -155,7 +163,9 @@ def _next_stimuli(values: Floats, amplitudes: Floats, counts: Ints) -> list[floa
     return sorted(scheduler.propose())
 
 
-def _cautions(curve: list[Level], counts: Ints, bits: float, by_chance: float) -> list[str]:
+def _cautions(
+    curve: list[Level], counts: Ints, unit: str, bits: float, by_chance: float
+) -> list[str]:
     if len(curve) < 2:
         return ["There is only one amplitude, and information needs two or more. Add other steps."]
     if not np.ptp(counts):
@@ -168,10 +178,12 @@ def _cautions(curve: list[Level], counts: Ints, bits: float, by_chance: float) -
             "of a typical amplitude, chance differences pass for information: shuffled responses, "
             f"which carry none, give {by_chance:.2f} bits. More repeats bring both figures down."
         )
-    if any(level.amplitude == 0 and level.mean_count >= 1 for level in curve):
-        cautions.append("The cell fires with no stimulus, so it has no rheobase above zero.")
-    elif curve[0].amplitude > 0 and curve[0].mean_count >= 0.5:
-        cautions.append("The cell fires at the weakest step, so the rheobase may be lower.")
+    # 0 dB SPL is a sound like any other, and no absence of one.
+    name, has_zero = threshold_name(unit), unit != SOUND_LEVEL
+    if has_zero and any(level.amplitude == 0 and level.mean_count >= 1 for level in curve):
+        cautions.append(f"The cell fires with no stimulus, so it has no {name} above zero.")
+    elif (curve[0].amplitude > 0 or not has_zero) and curve[0].mean_count >= 0.5:
+        cautions.append(f"The cell fires at the weakest step, so the {name} may be lower.")
     if curve[-1].mean_count > max(level.mean_count for level in curve[:-1]):
         cautions.append(
             "The response still grows at the strongest step. Stronger ones, if the cell can take "

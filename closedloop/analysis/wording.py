@@ -1,7 +1,6 @@
 """An analysis in a physiologist's words."""
 
-from closedloop.analysis.result import Analysis, Level
-from closedloop.recordings.labels import MILLIVOLTS, SENSORY_UNITS
+from closedloop.analysis.result import Analysis, Level, threshold_name
 from closedloop.results.wording import moments_in_words
 from closedloop.units import pretty
 
@@ -15,11 +14,11 @@ def in_words(analysis: Analysis) -> str:
     if analysis.capacity_bits_per_s is not None:
         capacity += f", or {analysis.capacity_bits_per_s:.1f} bit/s"
     moments = moments_in_words(*analysis.ensemble.moments(), unit.strip())
-    threshold = "Threshold" if analysis.unit in (*SENSORY_UNITS, *MILLIVOLTS) else "Rheobase"
     rows = [
         ("Trials", f"{len(analysis.trials):,}{length}"),
-        (threshold, _rheobase(analysis, unit)),
-        ("Capacity", f"{capacity} (plug-in; shuffled: {analysis.shuffled_capacity_bits:.2f} bits)"),
+        (threshold_name(analysis.unit).capitalize(), _rheobase(analysis, unit)),
+        ("Capacity", f"{capacity}, not corrected for bias"),
+        ("By chance", f"{analysis.shuffled_capacity_bits:.2f} bits, with the responses shuffled"),
         ("Best ensemble", f"{moments}, with the weights above"),
     ]
     if analysis.next_stimuli:

@@ -35,7 +35,7 @@ def sample(
     print(f"Wrote {path} (seed {seed})")
     journal = JournalReader(run, verify=False)
     if path.suffix.lower() == ".wav":
-        print(scale_in_words(journal.protocol))
+        print(scale_in_words(journal))
     if not journal.last_event("search ended", "finished"):
         iteration = journal.last_decision().iteration
         print(

@@ -12,7 +12,7 @@ from closedloop.arrays import Floats
 from closedloop.errors import InputError
 from closedloop.exports.layouts import layout_of
 from closedloop.exports.stimuli import parse_rate_hz
-from closedloop.journal import JournalReader
+from closedloop.journal import Course, JournalReader
 from closedloop.protocol import Protocol
 from closedloop.rig import Stimulus
 
@@ -45,10 +45,7 @@ def write_wav(values: Floats, journal: JournalReader, rate: Any, path: Path) -> 
             f"That makes {total:,} samples, and a WAV file may have {MAX_WAV_SAMPLES:,}. "
             "Lower --count or --rate."
         )
-    scale = journal.info.pA_per_unit or 1.0
-    resting = 0.0
-    if quantity.linear:
-        resting = quantity.resting_value(quantity.holding_in(journal.info.rig), scale)
+    resting, full_scale = _resting(journal), _full_scale(journal)
     carrier = carrier and replace(carrier, seed=journal.info.carrier_seed)
     with wave.open(str(path), "wb") as file:
         file.setparams((1, _BYTES, rate_hz, total, "NONE", ""))
@@ -58,22 +55,32 @@ def write_wav(values: Floats, journal: JournalReader, rate: Any, path: Path) -> 
                 samples, protocol.sample_interval_s, carrier=carrier, ramp_s=protocol.ramp_s
             )
             played = np.pad(stimulus.render(rate_hz), (0, rest), constant_values=resting)
-            shares = np.clip(played / _full_scale(protocol), -1, 1)
+            shares = np.clip(played / full_scale, -1, 1)
             file.writeframes(np.rint(_FULL_SCALE * shares).astype(np.int32).tobytes())
-    _add_comment(path, scale_in_words(protocol))
+    _add_comment(path, scale_in_words(journal))
 
 
-def scale_in_words(protocol: Protocol) -> str:
+def scale_in_words(journal: JournalReader) -> str:
     """A WAV file has no unit, so this goes with it."""
+    protocol = journal.protocol
     unit = protocol.unit if protocol.quantity.linear else protocol.quantity.unit
-    return f"Full scale is {_full_scale(protocol):.6g} {unit}."
+    return f"Full scale is {_full_scale(journal):.6g} {unit}."
 
 
-def _full_scale(protocol: Protocol) -> float:
-    """The most that the protocol can reach, so that all files from one run share a scale."""
+def _resting(journal: JournalReader) -> float:
+    """What the file holds between stimuli: the background of light, and otherwise zero."""
+    quantity, scale = journal.protocol.quantity, journal.info.pA_per_unit or 1.0
+    if not quantity.linear:
+        return 0.0
+    return quantity.resting_value(quantity.holding_in(Course(journal).rig), scale)
+
+
+def _full_scale(journal: JournalReader) -> float:
+    """The most that the run can reach, so that all files from it share a scale."""
+    protocol = journal.protocol
     space, carrier = protocol.space, protocol.stimulus.carrier
     if carrier is None:
-        return max(abs(space.low), abs(space.high))
+        return max(abs(space.low), abs(space.high), _resting(journal))
     return carrier.crest * float(protocol.quantity.to_rig(np.array([space.high]), 1.0)[0])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+NO_USABLE_TRIALS = "has no trials yet, or all of them are flagged. Give another run."
 # With more, a note would no longer fit on a line or two.
 _MOST_LISTED = 10
 

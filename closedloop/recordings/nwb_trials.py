@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from closedloop.errors import InputError
-from closedloop.recordings.notes import flagged_note
+from closedloop.recordings.notes import NO_USABLE_TRIALS, flagged_note
 from closedloop.recordings.nwb import is_own_export, open_nwb
 from closedloop.recordings.table import Cell, Table, TableRow
 
@@ -17,7 +17,7 @@ def read_nwb_trials(path: Path) -> Table | None:
         trials = file.trials
         if "amplitude" not in trials.colnames:
             raise InputError("is a run of waveforms, not of steps. Use closedloop show on the run.")
-        unit = re.search(r", in (\S+)\.$", trials["amplitude"].description)
+        unit = re.search(r", in (.+)\.$", trials["amplitude"].description)
         names = ("amplitude", "count", "start_time", "stop_time", "flags")
         columns = [trials[name].data[:] for name in names]
     rows = [
@@ -31,5 +31,5 @@ def read_nwb_trials(path: Path) -> Table | None:
         if not flags
     ]
     if not rows:
-        raise InputError("holds no trials that are not flagged. Record others.")
+        raise InputError(NO_USABLE_TRIALS)
     return Table(rows, flagged_note(len(columns[0]) - len(rows)))

@@ -40,6 +40,11 @@ def test_single_trials_of_a_deaf_cell_are_called_optimistic(table):
     assert any("optimistic" in note for note in found.notes)
 
 
+def test_zero_decibels_are_a_stimulus(table):
+    found = analyze(table([(0, 2), (0, 2), (40, 5), (40, 6)], "level (dB SPL),spikes"))
+    assert "The cell fires at the weakest step, so the threshold may be lower." in found.notes
+
+
 def test_curve_rheobase_and_next_stimuli(cli, table):
     found = json.loads(cli("analyze", table(CURVE), "--duration", "500 ms", "--json").out)
     assert [level["rate_hz"] for level in found["fi_curve"]] == pytest.approx([0, 2 / 3, 5, 11])

@@ -5,10 +5,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from closedloop.analysis.fit.pieces import SHORTEST_TRIAL_MS, Pieces, Played
+from closedloop.analysis.from_runs import refuse_a_threshold
 from closedloop.analysis.trials import Reading
 from closedloop.errors import InputError
 from closedloop.journal import Course, JournalReader
-from closedloop.recordings.notes import flagged_note
+from closedloop.recordings.notes import NO_USABLE_TRIALS, flagged_note
 from closedloop.rig.changes import changes_in_words
 from closedloop.units import option_value
 
@@ -34,7 +35,8 @@ def add_run(folder: Path, reading: Reading, pieces: Pieces) -> None:
     holding = quantity.holding_in(course.rig)
     if carrier := journal.protocol.stimulus.carrier:
         notes.append(
-            f"The twin hears only the level, and takes any carrier for {carrier.in_words}."
+            "The twin follows only the sound's level. Whichever carrier you play to it, it answers "
+            f"as the cell did to {carrier.in_words}."
         )
     pieces.area_um2 = option_value("cell.area", cell.get("area"), "um^2")
 
@@ -61,24 +63,22 @@ def add_run(folder: Path, reading: Reading, pieces: Pieces) -> None:
         pieces.add(Played(values, interval_s, trial.spike_times_s, holding, rest_s, quantity))
         ended_s, used = onset_s + trial.duration_s, used + 1
     if not (used or pieces.full):
-        raise InputError(f"{folder}: holds no trials that are not flagged. Record others.")
+        raise InputError(f"{folder}: {NO_USABLE_TRIALS}")
     reading.notes.extend(f"{folder}: {note}" for note in [*notes, *flagged_note(flagged)])
 
 
 def _require_waveforms(journal: JournalReader, reading: Reading) -> None:
     folder, protocol = journal.folder, journal.protocol
     if protocol.kind.levels is not None:
+        example = ", for example with the protocol patch-noise"
         raise InputError(
             f"{folder}: is a run of steps, which do not show how a cell follows a changing "
-            "stimulus. Record 10 s or more of noise, for example with the protocol patch-noise."
+            "stimulus. Record 10 s or more of noise or snippets"
+            f"{example if protocol.quantity.injects_current else ''}."
         )
     if 1e3 * protocol.duration_s < SHORTEST_TRIAL_MS:
         raise InputError(
             f"{folder}: its stimuli last under {SHORTEST_TRIAL_MS:g} ms, which is too short for a "
             "twin. Record longer ones, or noise."
         )
-    if reading.threshold_mV is not None:
-        raise InputError(
-            f"{folder}: a run keeps the spikes that its rig found. To find them again with "
-            "--threshold, export it as NWB and fit that file."
-        )
+    refuse_a_threshold(journal, reading)
