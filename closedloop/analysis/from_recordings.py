@@ -142,7 +142,10 @@ def _left_out(sweeps: list[int | None], durations_s: list[float]) -> list[str]:
         notes.append(f"Sweeps that are flagged or have no such step were left out: {shown}.")
     if durations_s:
         shown = listed([f"{1e3 * duration_s:g}" for duration_s in durations_s])
-        notes.append(f"Steps of {shown} ms were left out. --duration counts in a common length.")
+        notes.append(
+            f"Steps of {shown} ms were left out, as the others have another length. To pool them "
+            "all, give the shortest length as --duration."
+        )
     return notes
 
 

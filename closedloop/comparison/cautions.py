@@ -66,7 +66,7 @@ _SETTINGS: dict[str, Callable[[Entry], str]] = {
     "response codes": code_in_words,
     "rests between trials": lambda entry: time_in_words(entry.protocol.trials.rest_s),
     "carriers": lambda entry: entry.protocol.carrier_in_words or "unknown",
-    "holding levels": lambda entry: entry.protocol.quantity.in_words(entry.holding),
+    "holding or background levels": lambda entry: entry.protocol.quantity.in_words(entry.holding),
 }
 
 

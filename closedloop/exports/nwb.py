@@ -228,7 +228,10 @@ def _gaps(journal: JournalReader, metadata: Metadata, summary: dict[str, Any]) -
             "file, with --metadata."
         )
     if journal.imported and metadata.session.start is None:
-        gaps.append("is dated by the import. Give the recording's session.start with --metadata.")
+        gaps.append(
+            "is dated by the import, as imported trials carry no date. Give the recording's "
+            "session.start with --metadata."
+        )
     if journal.info.pA_per_unit is None:
         gaps.append(
             "has no current series, as the cell's area is unknown. The trials table has the "

@@ -118,7 +118,10 @@ def _search(
         if resting:
             notes.append(f"Channel {index} {doubt}.")
         if chosen is None and len(channels) > 1:
-            notes.append(f"Of {len(channels)} channels, {index} was used: see --channel.")
+            notes.append(
+                f"The file has {len(channels)} channels, and channel {index} was used. To choose "
+                "another, give --channel."
+            )
         return _spikes(channel, index, choice, choice.detector, notes)
     raise InputError(
         f"{'; '.join(causes) or 'has no channels'}. To count whatever passes a threshold, give "
@@ -198,4 +201,7 @@ def _cautions(choice: Choice) -> Iterator[str]:
             f"{choice.doubt}."
         )
     if choice.too_large:
-        yield f"Peaks above the ceiling were left out: {choice.too_large:,}. See --ceiling."
+        yield (
+            f"Peaks above the ceiling were left out: {choice.too_large:,}. If they are the "
+            "unit's spikes, give a higher --ceiling."
+        )

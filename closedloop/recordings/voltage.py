@@ -79,7 +79,7 @@ def find_voltage(
     rivals = [i for i in verdicts if i != best and verdicts[i].rank >= _Rank.RESTS]
     if rivals:
         others = ", ".join(_title(i, channels[i]) for i in rivals)
-        notes.append(f"A membrane voltage may also be in {others}: see --channel.")
+        notes.append(f"A membrane voltage may also be in {others}. To use that, give --channel.")
     return Voltage(best, MILLIVOLTS[verdict.unit])
 
 

@@ -33,4 +33,5 @@ def read_wav(path: Path) -> Contents:
 
     channels = [Channel("", FULL_SCALE, partial(sweeps, i)) for i in range(len(columns))]
     cut_short = any("EOF" in str(complaint.message) for complaint in complaints)
-    return Contents(channels, ["The file ends before its header says."] if cut_short else [])
+    note = "The file is shorter than its header says, so its end may be missing."
+    return Contents(channels, [note] if cut_short else [])

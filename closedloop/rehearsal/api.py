@@ -60,7 +60,10 @@ def rehearse(
         _require_whole("workers", workers, 1, MAX_WORKERS)
     if scheduler is not None:
         if workers is not None:
-            raise InputError("workers counts local processes, and scheduler uses none. Give one.")
+            raise InputError(
+                "workers is the number of processes on this computer, and with a scheduler the "
+                "cluster does the work instead. Give only one of the two."
+            )
         check_scheduler(scheduler)
     job = make_job(protocol, rig, cell, compare, float(variation), set)
     numbers = range(seed, seed + seeds)

@@ -185,7 +185,7 @@ def _require_seen_stimuli(plan: Plan, twin: Rig) -> None:
         raise InputError(
             f"cell: this twin knows only {seen}, and the protocol plays {lowest:g} to "
             f"{highest:g} {quantity.unit}{quantity.with_holding}. Narrow stimulus.min and "
-            f"stimulus.max, or fit a twin to a wider {quantity.noun}."
+            "stimulus.max, or fit a twin to a wider range of stimuli."
         )
 
 

@@ -22,7 +22,7 @@ from closedloop.rehearsal.job import Job
 TARGETS = (90, 95)
 """In percent of the cell's best. A search that ends below the first has failed."""
 
-_NO_INFORMATION = "the model cell's response does not depend on these currents"
+_NO_INFORMATION = "the model cell's response does not depend on these stimuli"
 # Each decision that is scored comes this many times as late as the one before. Steps cost nothing
 # to score, and a waveform takes hundreds of trials.
 _CHEAP_SPACING, _COSTLY_SPACING = 1.005, 1.5

@@ -151,7 +151,7 @@ def test_files_are_pooled_if_their_responses_are_alike(tmp_path):
     stimuli, notes = read(*paths)
     assert_trains(stimuli[0], same)
     assert len(stimuli[1].trials) == 4
-    assert "taken for 2 different ones" in notes
+    assert "there were 2 different ones" in notes
 
 
 @pytest.mark.parametrize(

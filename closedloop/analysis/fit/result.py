@@ -119,7 +119,7 @@ class FittedTwin:
         bounded = ", and its rig refuses any others" if self.quantity.injects_current else ""
         return (
             f"The twin has seen {noun}s from {span}{bounded}. Do not trust it beyond those, nor "
-            f"for a {noun} that stays near either end for long. An information rate from a run on "
+            "for a stimulus that stays near either end for long. An information rate from a run on "
             "the twin is the twin's, and not the cell's. Measure that on the cell."
         )
 

@@ -32,8 +32,9 @@ def recorded_series(path: Path, current_wave: Path | None, reading: Reading) -> 
     reading.notes.extend(f"{path}: {note}" for note in recording.notes)
     if not label and any(len(series.trials) > 1 for series in untold):
         reading.notes.append(
-            "No current tells the stimulus, so a file's sweeps of one length were taken for "
-            "repeats. --start and --duration leave out a baseline."
+            "No recorded current shows which stimulus each sweep had, so all sweeps of one length "
+            "in a file were taken for repeats. If they begin or end with a baseline, leave it out "
+            "with --start and --duration."
         )
     return told + untold
 
@@ -43,7 +44,7 @@ def _label(path: Path, stimulus: str | None) -> str:
     labels = {None: "", "same": "1", "file": path.name}
     if stimulus not in labels:
         raise InputError(
-            f'{path}: is a recording, so it has no column "{stimulus}". --stimulus same takes all '
-            "sweeps for repeats, and --stimulus file takes each file for a stimulus."
+            f'{path}: is a recording, so it has no column "{stimulus}". Give "--stimulus same" if '
+            'all sweeps had the same stimulus, or "--stimulus file" if each file had its own.'
         )
     return labels[stimulus]

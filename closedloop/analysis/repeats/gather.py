@@ -96,7 +96,10 @@ def _sorted_series(path: Path, reading: Reading, options: RepeatOptions) -> list
         if trials is None and options.neuron is not None:
             raise InputError("has no sorted units. For a recording, choose with --channel.")
         if options.repeats is not None and (trials is None or kind == "NWB"):
-            raise InputError("lists its trials itself. --repeats is for tables: leave it out.")
+            raise InputError(
+                "already lists all its trials, and --repeats is only for a table of spike times "
+                "that omits silent ones. Leave it out."
+            )
     if trials is None:
         return None
     reading.notes.extend(f"{path}: {note}" for note in notes)

@@ -53,8 +53,8 @@ def pooled(parts: Sequence[Series], bin_s: float, notes: list[str]) -> list[Seri
     untold = [pool for pool in pools if not pool.is_told]
     if len(untold) > 1:
         notes.append(
-            f"The files do not name their stimuli. By their lengths and their responses, they were "
-            f"taken for {len(untold)} different ones."
+            "The files do not name their stimuli. Judging by the trials' lengths and by the "
+            f"responses, there were {len(untold)} different ones."
         )
     elif untold and sum(not part.is_told for part in parts) > 1:
         notes.append("The files do not name their stimulus, and were taken for repeats of one.")

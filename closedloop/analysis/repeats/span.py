@@ -97,7 +97,10 @@ def _unrecorded_end_s(
     last_s = float(since_s.max(initial=0.0))
     if end_s is None:
         if not len(since_s):
-            raise InputError('A stimulus has no spikes to tell its length. Give --duration "2 s".')
+            raise InputError(
+                "The table does not tell how long a stimulus was, and one of them has no spikes "
+                'to judge that by. Give its length, like --duration "2 s".'
+            )
         length_s = (math.floor(round(last_s / bin_s, 6)) + 1) * bin_s if last_s else 0.0
         notes.append(
             "The table does not tell how long a stimulus was, so it was taken to end with its last "
