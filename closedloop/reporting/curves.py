@@ -42,12 +42,12 @@ def sweep(
     """
     stimulus, voltage = envelope(_stimulus(journal, trial, samples, until_s), points), None
     if (trace := journal.voltage(trial.sweep)) is not None:
-        values = trace.samples_mV
+        values: Floats = trace.samples_mV.astype(float)
         if criterion:
             values = 1e3 * band_passed(values, trace.rate_hz, tuple(criterion["band_hz"]))
         length = int(min(len(values), (trial.onset_s + until_s) * trace.rate_hz + 1))
         times_ms = 1e3 * (np.arange(length) / trace.rate_hz - trial.onset_s)
-        voltage = envelope(Curve(times_ms, values[:length].astype(float)), points)
+        voltage = envelope(Curve(times_ms, values[:length]), points)
         if voltage.x.size and voltage.x[-1] > stimulus.x[-1]:  # it was recorded past the stimulus
             ending = _resting_value(journal) if until_s >= trial.duration_s else stimulus.y[-1]
             stimulus = Curve(np.append(stimulus.x, voltage.x[-1]), np.append(stimulus.y, ending))

@@ -105,7 +105,7 @@ def _conditional(
     axes.plot(x / totals[tried], y / totals[tried], color=VERMILION, linewidth=0.7)
     axes.yaxis.set_major_locator(ticks(6, whole=True))
     first, last = np.flatnonzero(tried)[[0, -1]]
-    axes.set_xlim(edges.take([first - _SPARE_BINS, last + 1 + _SPARE_BINS], mode="clip"))
+    axes.set_xlim(*edges.take([first - _SPARE_BINS, last + 1 + _SPARE_BINS], mode="clip"))
     rounded = FuncFormatter(lambda share, _: plain(round(share, 2)))
     sheet.key(axes, image, "Probability", ticks=[1e-9, 0.1, 0.5, 1], format=rounded)
 
