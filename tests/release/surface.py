@@ -17,6 +17,7 @@ from unittest.mock import patch
 import numpy as np
 import typer.main
 from pydantic import BaseModel
+from scipy.io import wavfile
 
 import closedloop
 from closedloop import shipped
@@ -38,7 +39,7 @@ MODULES = (
 DRIVERS = ("sim", "nidaq", "nidaq-mock", "serial", "serial-mock")
 COMMANDS = {
     "run steps": "run patch-steps --rig sim-regular-spiking --out steps --seed 1 "
-    "--set stop.trials=20 --set validate.time=10s",
+    "--set stop.trials=20 --set validate.time=10s --cell a --condition control",
     "run noise": "run noise --out noise --seed 1 --set stop.time=9s --set validate.time=21s",
     "run snippets": "run snippets --out snippets --seed 1 --set stop.iterations=1 "
     "--set validate=none",
@@ -49,6 +50,18 @@ COMMANDS = {
     "detect": "detect sweep.csv",
     "analyze": "analyze counts.csv --duration 500ms",
     "rehearse": "rehearse steps --seeds 1 --workers 1 --set stop.trials=20 --set validate=none",
+    "run sound": "run sound-steps --rig nidaq-mock-auditory --out sound --seed 1 "
+    "--set stop.trials=10 --set validate=none",
+    "run twin": "run light-noise --rig sim-visual --out twin --seed 1 --set stop.time=20s "
+    "--set validate=none",
+    "measure": "measure steps --out after --seed 2 --cell a --condition drug",
+    "compare": "compare steps after",
+    "scope": "scope --rig sim-regular-spiking --time 0.5s",
+    "scope extracellular": "scope --rig nidaq-mock-auditory --time 0.5s",
+    "calibrate": "calibrate --rig nidaq-mock-auditory --from 4kHz --to 5kHz --out speaker.toml",
+    "detect extracellular": "detect unit.wav --extracellular",
+    "analyze repeats": "analyze spikes.csv --bin 2ms --window 10ms --duration 2s",
+    "fit": "fit twin --out cell.toml",
 }
 
 
@@ -92,6 +105,7 @@ def json_keys():
             "Run.trials": run.trials,
             "Run.stimulus": run.stimulus(0),
             "analyze()": closedloop.analyze("counts.csv", duration="500 ms"),
+            "compare()": closedloop.compare("steps", "after"),
         }
         return found | {name: _members(type(result)) for name, result in results.items()}
 
@@ -144,14 +158,15 @@ def _paths(value, prefix=""):
 
 
 def _printed(line):
-    out = io.StringIO()
+    out, err = io.StringIO(), io.StringIO()
     with (
         patch.object(sys, "argv", ["closedloop", *line.split(), "--json"]),
         redirect_stdout(out),
-        redirect_stderr(io.StringIO()),
+        redirect_stderr(err),
         suppress(SystemExit),
     ):
         main()
+    assert out.getvalue(), f"{line}: {err.getvalue()}"
     return json.loads(out.getvalue())
 
 
@@ -162,6 +177,13 @@ def _write_inputs():
     voltage_mV = -65 + 95 * np.exp(-(((times_s % 0.05 - 0.025) / 0.0005) ** 2))
     table = np.column_stack([times_s, voltage_mV])
     np.savetxt("sweep.csv", table, "%.6f", ",", header="time (s),voltage (mV)", comments="")
+    rng = np.random.default_rng(1)
+    signal = rng.normal(size=20_000)
+    signal -= 15 * np.exp(-(((np.arange(20_000) % 2000 - 1000) / 4) ** 2))
+    wavfile.write("unit.wav", 20_000, (1000 * signal).astype(np.int16))
+    usual_ms = rng.choice(np.arange(10, 1990, 10), 60, replace=False)
+    rows = [f"{trial},{ms + rng.normal(0, 0.5):.2f}" for trial in range(10) for ms in usual_ms]
+    Path("spikes.csv").write_text("\n".join(["trial,time (ms)", *rows]), encoding="utf-8")
 
 
 if __name__ == "__main__":
