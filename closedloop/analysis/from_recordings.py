@@ -10,6 +10,7 @@ from closedloop.arrays import Floats
 from closedloop.errors import InputError
 from closedloop.recordings import Recording, open_recording
 from closedloop.recordings.notes import listed
+from closedloop.recordings.nwb_trials import refuse_a_sensory_export
 
 # Peaks and edges both lie on the sample clock, so this settles ties whatever the rounding.
 _TICK_SLACK_S = 1e-9
@@ -27,6 +28,7 @@ class _Response(NamedTuple):
 
 
 def recording_trials(path: Path, current_wave: Path | None, reading: Reading) -> list[Trial]:
+    refuse_a_sensory_export(path)
     options = (reading.channel, reading.voltage_unit, reading.rate_hz, reading.threshold_mV)
     with open_recording(path, *options, current_wave) as recording:
         responses = _responses(path, recording)

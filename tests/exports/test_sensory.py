@@ -38,3 +38,20 @@ def test_the_export_of_a_run_of_sound_is_read_back_in_decibels(sound_run, tmp_pa
 def test_nobody_is_sent_to_an_export_that_cannot_be_counted_again(sound_run):
     with pytest.raises(InputError, match=r"--threshold does not apply\. Leave it out"):
         closedloop.analyze(sound_run, threshold="0 mV")
+
+
+def test_a_threshold_for_the_repeats_of_a_run_is_not_passed_over(sound_run):
+    with pytest.raises(InputError, match="--threshold does not apply"):
+        closedloop.analyze(sound_run, bin="4 ms", window="8 ms", threshold="0 mV")
+
+
+@pytest.mark.filterwarnings("ignore:.*archives ask for")
+def test_the_sweeps_of_an_export_of_sound_do_not_pass_for_repeats(sound_run, tmp_path):
+    pytest.importorskip("pynwb")
+    path, advice = closedloop.export(sound_run, tmp_path / "run.nwb"), "Give the run's folder"
+    with pytest.raises(InputError, match=advice):
+        closedloop.analyze(path, bin="4 ms", window="8 ms", threshold="-20 mV")
+    with pytest.raises(InputError, match=advice):
+        closedloop.analyze(path, threshold="-20 mV")
+    with pytest.raises(InputError, match=advice):
+        closedloop.fit(path, tmp_path / "twin.toml")

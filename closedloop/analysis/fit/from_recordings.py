@@ -18,6 +18,7 @@ from closedloop.arrays import Floats
 from closedloop.errors import InputError
 from closedloop.quantities import CURRENT
 from closedloop.recordings import Sweep, read_sweeps
+from closedloop.recordings.nwb_trials import refuse_a_sensory_export
 
 # A sweep begins at holding if its current is level for this long.
 _BASELINE_S = 0.005
@@ -46,6 +47,8 @@ _REFUSALS = {
 def add_recordings(
     paths: list[Path], stimulus: StimulusFile | None, reading: Reading, pieces: Pieces
 ) -> None:
+    for path in paths:
+        refuse_a_sensory_export(path)
     used, left_out = 0, Counter[str]()
     for recorded in read_sweeps(
         paths,

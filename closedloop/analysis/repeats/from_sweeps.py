@@ -7,11 +7,13 @@ from closedloop.analysis.repeats.pooling import Series
 from closedloop.analysis.trials import Reading, same_duration
 from closedloop.errors import InputError
 from closedloop.recordings import open_recording
+from closedloop.recordings.nwb_trials import refuse_a_sensory_export
 from closedloop.recordings.spike_trials import SpikeTrial
 
 
 def recorded_series(path: Path, current_wave: Path | None, reading: Reading) -> list[Series]:
     """A series for each sweep whose current tells its stimulus, and one for each other length."""
+    refuse_a_sensory_export(path)
     label = _label(path, reading.stimulus)
     told: list[Series] = []
     untold: list[Series] = []

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from closedloop.analysis.from_runs import refuse_a_threshold
 from closedloop.analysis.repeats.from_sweeps import recorded_series
 from closedloop.analysis.repeats.options import RepeatOptions
 from closedloop.analysis.repeats.pooling import Series, pooled
@@ -63,6 +64,7 @@ def _chosen(stimulus: Repeated, only: frozenset[int]) -> Repeated:
 
 def _from_run(run: Path, reading: Reading, options: RepeatOptions, named: bool) -> list[Repeated]:
     journal = JournalReader(run)
+    refuse_a_threshold(journal, reading)
     try:
         stimuli, notes = validation_block(journal, options.start_s or 0.0, reading.duration_s)
     except InputError as error:
