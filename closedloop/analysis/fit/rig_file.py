@@ -28,13 +28,16 @@ def rig_text(found: FittedTwin, twin: Twin, area_um2: float | None) -> str:
     limits = quantity.limits_around(seen.min, seen.max, seen.holding)
     if area_um2 and quantity.injects_current:
         limits["area"] = f"{area_um2:.9g} um^2"
+    limited_to = "what the twin has seen"
+    if quantity.has_carrier:
+        limited_to += " plus room for a carrier's peaks"
     lines = [
         *(_comment(line) for line in heading),
         "",
         "format = 1",
         'driver = "sim"',
         "",
-        _explained(f"[{quantity.limits_table}]", "what the twin has seen, not what is safe"),
+        _explained(f"[{quantity.limits_table}]", f"{limited_to}, not what is safe"),
         *(f'{key} = "{value}"' for key, value in limits.items()),
         "",
         _explained("[model]", "its voltage is only drawn, and tells nothing about the cell"),
