@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from closedloop.errors import InputError, LimitError, RigError
 from closedloop.experiment.launch import prepare
 from closedloop.quantities import LIGHT, VOLTS
-from closedloop.rig import Stimulus, load_rig
+from closedloop.rig import Stimulus, attached_response, load_rig
 from tests.drivers.serial.emulation import ZERO_CODE
+from tests.drivers.serial.helpers import raising
 
 ROWS = {0: 0, 0.5: 0, 1: 0.1, 2: 0.5, 3: 0.6}
 LED = {"table": {f"{given} V": f"{found} mW/mm^2" for given, found in ROWS.items()}}
@@ -111,20 +112,25 @@ def test_a_protocol_within_a_few_of_the_outputs_steps_is_refused(driver):
         prepare("light-noise", rig, 1, {"stimulus.max": f"{9.9 * step} mW/mm^2"})
 
 
+def emulated_rig(emulator):
+    limits = {"max": "0.4 mW/mm^2", "background": "0.05 mW/mm^2"}
+    return emulator.rig(light=limits, led=LED, amplifier=None, cell={})
+
+
+def emitted(emulator):
+    """By the circuit's 1 mV a code, and the table's own rows."""
+    volts = [(event.value - ZERO_CODE) / 1000 for event in emulator.events("dac")]
+    return np.interp(volts, list(ROWS), list(ROWS.values()))
+
+
 @pytest.mark.slow
 def test_the_firmware_plays_light_by_the_table_and_always_returns_to_the_background(emulator):
-    def given_out():
-        """By the circuit's 1 mV a code, and the table's own rows."""
-        volts = [(event.value - ZERO_CODE) / 1000 for event in emulator.events("dac")]
-        return np.interp(volts, list(ROWS), list(ROWS.values()))
-
     emulator.command("train 9973")
-    limits = {"max": "0.4 mW/mm^2", "background": "0.05 mW/mm^2"}
     wanted = np.append(np.random.default_rng(0).uniform(0, 0.4, 200), [0, 0.4])
-    with emulator.rig(light=limits, led=LED, amplifier=None, cell={}) as rig:
+    with emulated_rig(emulator) as rig:
         (response,) = rig.play([light(rig, wanted, 0.001)])
         assert (response.count, response.flags) == (pytest.approx(20, abs=1), ())
-        assert given_out()[-203:] == pytest.approx([*wanted, 0.05], abs=0.00021)
+        assert emitted(emulator)[-203:] == pytest.approx([*wanted, 0.05], abs=0.00021)
 
         # The firmware itself refuses a code beyond the limit, or below the table's first row.
         for volts in (1.751, -0.001):
@@ -134,6 +140,26 @@ def test_the_firmware_plays_light_by_the_table_and_always_returns_to_the_backgro
         emulator.after(0.1, "reset")
         with pytest.raises(RigError, match="at the background again"):
             list(rig.play([light(rig, [0.4], 5.0)]))
-    assert given_out()[-2:] == pytest.approx([0.4, 0.05], abs=0.00021)
-    assert given_out().max() <= 0.4 + 1e-9
+    assert emitted(emulator)[-2:] == pytest.approx([0.4, 0.05], abs=0.00021)
+    assert emitted(emulator).max() <= 0.4 + 1e-9
     assert min(event.value for event in emulator.events("dac")) == ZERO_CODE
+
+
+@pytest.mark.slow
+def test_the_firmware_returns_to_the_background_after_ctrl_c_and_without_its_host(emulator):
+    with emulated_rig(emulator) as rig:
+        emulator.after(0.1, raising(KeyboardInterrupt()))
+        with pytest.raises(KeyboardInterrupt) as raised:
+            list(rig.play([light(rig, [0.4], 5.0)]))
+        assert attached_response(raised.value).flags == ("cut short",)
+        assert emitted(emulator) == pytest.approx([0.05, 0.4, 0.05], abs=0.00021)
+
+        # As if the program was killed: a trial is started, and nothing more is sent.
+        rig._board.prepare(rig._dac.codes(light(rig, [0.0])), 5_000_000).start()
+        emulator.wait_until(emulator.now_s() + rig.settings.watchdog_s + 0.02)
+        assert emitted(emulator)[3:] == pytest.approx([0, 0.05], abs=0.00021)
+
+    # With no program at all, a reset brings back the background that the board has stored.
+    emulator.command("reset")
+    emulator.wait_until(emulator.now_s() + 1.5)
+    assert emitted(emulator)[5:] == pytest.approx([0.05], abs=0.00021)
