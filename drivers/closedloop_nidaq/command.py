@@ -110,8 +110,10 @@ def make_command(stimulus: Stimulus, settings: NidaqSettings, converter: Convert
         sweep_V = sound_volts(stimulus, settings, converter.peak_V, converter.step_V)
     else:
         totals = stimulus.render(rate_hz) + settings.bounds.holding
-        _leave_room_in_rms(totals[onset:], settings, converter)
-        parts = totals[:onset], totals[onset:]  # a dark prelude must not excuse a high mean
+        # Each part is rounded alone, so that time at holding cannot excuse a high RMS or mean.
+        end = len(totals) - round(stimulus.tail_s * rate_hz)
+        before, during, after = np.split(totals, [onset, end])
+        parts = before, _with_room_in_rms(during, settings, converter), after
         sweep_V = np.concatenate([safe_volts(p, settings, converter) for p in parts if len(p)])
     lead, tail = math.ceil(LEAD_S * rate_hz), math.ceil(TAIL_S * rate_hz) + settings.card.lag
     volts = np.full(lead + len(sweep_V) + tail, holding_volts(settings, converter))
@@ -119,12 +121,13 @@ def make_command(stimulus: Stimulus, settings: NidaqSettings, converter: Convert
     return Command(volts, lead, lead + onset, lead + len(sweep_V))
 
 
-def _leave_room_in_rms(totals: Floats, settings: NidaqSettings, converter: Converter) -> None:
+def _with_room_in_rms(totals: Floats, settings: NidaqSettings, converter: Converter) -> Floats:
     """Rounding can add a converter step to the RMS."""
     step = settings.scale.values(converter.step_V) - settings.scale.values(0.0)
     room = settings.bounds.max_rms - step
     if (found := rms(totals)) > room > 0:
-        totals *= room / found
+        return totals * (room / found)
+    return totals
 
 
 def _check_timing(stimulus: Stimulus, rate_hz: float) -> None:

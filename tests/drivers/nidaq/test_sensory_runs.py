@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 import closedloop
 from closedloop import shipped
 from closedloop.errors import InputError
+from closedloop.experiment.margins import NO_MARGINS, Margins
 from closedloop.rig import load_rig
 from tests.drivers.nidaq.bench import play
 from tests.drivers.nidaq.sensory_bench import TTL, light, light_rig, sound, sound_rig
@@ -15,6 +17,27 @@ def test_the_cells_answer_through_the_speaker_and_the_led(spikes):
     rig = light_rig(spikes=spikes)
     dark, bright = play(rig, *(light(rig, [x], 0.1) for x in (0, 0.5)))
     assert dark.count + 3 < bright.count
+
+
+@pytest.mark.parametrize("played", ["5 kHz", "noise 4 kHz to 6 kHz", "light"])
+def test_time_recorded_around_a_stimulus_is_at_rest_and_changes_nothing_within(played):
+    def trial(margins, rest_s):
+        rig = light_rig() if played == "light" else sound_rig()
+        stimulus = light(rig, [0.5], 0.05) if played == "light" else sound(80, played, 0.05)
+        with rig:
+            rig.clock.wait_until(rest_s)
+            (response,) = rig.play([margins.around(stimulus)])
+        times_s, sent_V = rig.card.output_log().T
+        ticks = np.rint((times_s - response.start_s - margins.before_s) * rig.settings.card.rate_hz)
+        changes = np.flatnonzero(np.diff(sent_V)) + 1
+        return ticks[changes], sent_V[changes], margins.spikes_within(stimulus, response)
+
+    plain_ticks, plain_V, plain = trial(NO_MARGINS, 0.03)
+    ticks, sent_V, response = trial(Margins(0.03, 0.047, 0.0), 0.0)
+    assert np.array_equal(ticks, plain_ticks)
+    assert np.array_equal(sent_V, plain_V)
+    assert plain.count > 2
+    assert response.spike_times_s == pytest.approx(plain.spike_times_s, abs=0.001)
 
 
 @pytest.mark.parametrize("name", ["nidaq-sound", "nidaq-light", "serial-light"])
