@@ -1,15 +1,16 @@
 """[led] in a rig file: the irradiance that each command voltage was measured to give."""
 
 import math
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from closedloop.calibration.measured_table import MeasuredTable, Rows
 from closedloop.quantities import LIGHT
-from closedloop.quantities.light import LightLimits
+from closedloop.quantities.light import LightLimits, plausible_irradiance
 from closedloop.settings import Section
 
 
@@ -18,10 +19,18 @@ class LedSettings(Section):
 
     table: Annotated[MeasuredTable, Rows("V", LIGHT.unit)]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _rows_are_under_table(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and any(str(key)[:1].isdigit() for key in given):
+            raise ValueError("has rows of its own. Write [led.table] above them, and not [led].")
+        return given
+
     @field_validator("table")
     @classmethod
     def _rises(cls, table: MeasuredTable) -> MeasuredTable:
         darkest = table.outputs[0]
+        plausible_irradiance(max(table.outputs))
         if min(table.outputs) < 0:
             raise ValueError(
                 "light is never negative. Zero the meter in the dark, and write 0 for no light."

@@ -55,6 +55,11 @@ class Rows:
             )
         rows: dict[float, float] = {}
         for key, value in table.items():
+            if isinstance(value, Mapping):  # TOML reads an unquoted 0.5 as the key 5 in a table 0
+                number = f"{key}.{next(iter(value), '')}"[:40]
+                raise InputError(
+                    f'{number} needs quotes and a unit. Write it like "{number} {self.input_unit}".'
+                )
             try:
                 given = units.parse(key, self.input_unit).to(self.input_unit)
                 measured = units.parse(value, self.output_unit).to(self.output_unit)

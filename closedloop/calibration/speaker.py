@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from closedloop.arrays import Floats
 from closedloop.calibration.measured_table import MeasuredTable
 from closedloop.calibration.table_file import SpeakerTable, read_table_file
 from closedloop.errors import InputError
 from closedloop.quantities import Carrier
+from closedloop.quantities.base import not_mega
 from closedloop.quantities.carrier import TONE_CREST
 from closedloop.quantities.sound import pressure_Pa
+from closedloop.quantities.volts import PositiveLimit
 from closedloop.rig import Speaker
 from closedloop.settings import Frequency, In, Section
 
@@ -25,6 +27,8 @@ LOUDEST_AT_1_V_DB = 120.0
 _NOISE_HEADROOM = 1.5
 # Rounding to the converter's steps changes a tone of this many, RMS, by up to 0.5 dB.
 _FAINTEST_STEPS = 2
+# The most sensitive microphones give 1 V/Pa, and a preamplifier adds up to 70 dB.
+_MOST_V_PER_PA = 1e4
 
 
 def playable_dB(table: MeasuredTable, step_V: float, peak_V: float) -> tuple[float, float]:
@@ -40,6 +44,12 @@ class MicrophoneSettings(Section):
 
     sensitivity: Annotated[float, In("V/Pa", positive=True)]
 
+    @field_validator("sensitivity")
+    @classmethod
+    def _plausible(cls, V_per_Pa: float) -> float:
+        """Too high a value makes every tone seem soft, so that `calibrate` would turn it up."""
+        return not_mega(V_per_Pa, _MOST_V_PER_PA, "V/Pa")
+
 
 class SpeakerSettings(Section):
     """A speaker with its amplifier. A run stores the table itself, and so works without the file.
@@ -47,7 +57,7 @@ class SpeakerSettings(Section):
     A file that cannot be read keeps only sound from being played: `hold` and `calibrate` work.
     """
 
-    max_output_V: Annotated[float, In("V", positive=True)] = 10.0
+    max_output_V: PositiveLimit = 10.0
     """The highest peak that the speaker's amplifier may get."""
     calibration: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")] | None = None
     table: SpeakerTable | None = None
@@ -138,7 +148,13 @@ class SpeakerSettings(Section):
         try:
             stored = read_table_file(path)
         except InputError as error:
-            speaker._why_no_table = str(error) if os.path.lexists(path) else f"There is no {path}."
+            speaker._why_no_table = str(error) if os.path.lexists(path) else _absent(path)
             return speaker
         found = {"table": stored.table, "rate_hz": stored.rate_hz, "simulated": stored.simulated}
         return speaker.model_copy(update={"calibration": str(path.absolute()), **found})
+
+
+def _absent(path: Path) -> str:
+    if min(str(path)) < " ":  # in double quotes, TOML reads the \t of "booth\table.toml" as a tab
+        return f"There is no {str(path)!r}. Put a Windows path in single quotes."
+    return f"There is no {path}."

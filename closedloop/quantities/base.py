@@ -9,6 +9,16 @@ from closedloop import units
 from closedloop.arrays import Floats
 
 
+def not_mega(value: float, most: float, unit: str) -> float:
+    """For a validator. A capital M makes a limit 10⁹ times what was meant, and so lifts it."""
+    if abs(value) > most:
+        raise ValueError(
+            f"{value:g} {unit} is more than any rig has. Check the unit's letter case: m is "
+            "milli, and M is mega."
+        )
+    return value
+
+
 class Bounds(NamedTuple):
     """A rig file's hard limits, in the quantity's `unit`. They apply to what the cell gets."""
 

@@ -23,7 +23,7 @@ SAMPLES_A_CYCLE = 4
 _LEAST_HARMONICS = 4
 # What "noise" means if no band is given.
 _USUAL_BAND = "1 kHz to 20 kHz"
-_NOISE = re.compile(r"(?:noise\b[\s,:]*(?:from\s+)?)?(.+?)\s+to\s+(.+)")
+_NOISE = re.compile(r"(?:noise\b[\s,:]*(?:from\s+)?)?(.+?)\s+to\s+(.+)", re.IGNORECASE)
 
 Gain = Callable[[Floats], Floats]
 """A factor for each frequency in Hz, such as a speaker's volts per pascal."""
@@ -49,11 +49,15 @@ class Carrier:
             return given
         if isinstance(given, str):
             text = given.strip()[:200]
-            if band := _NOISE.fullmatch(_USUAL_BAND if text == "noise" else text):
+            if band := _NOISE.fullmatch(_USUAL_BAND if text.lower() == "noise" else text):
                 low_hz, high_hz = _frequency_hz(band[1]), _frequency_hz(band[2])
                 if low_hz >= high_hz:
                     raise InputError(f'"{text}" is no band. Give the lower frequency first.')
                 return cls(low_hz, high_hz)
+            if "noise" in text.lower():
+                raise InputError(
+                    f'"{text}" is no band of noise. Write it like "noise 2 kHz to 20 kHz".'
+                )
         return cls.tone(_frequency_hz(given))
 
     def __str__(self) -> str:
@@ -122,8 +126,10 @@ class Carrier:
 
 
 def _frequency_hz(given: object) -> float:
+    # The remedy for a bare number repeats it with a unit, and 5000 is not meant in kHz.
+    likely_unit = "Hz" if re.fullmatch(r"\d{3,}(\.\d*)?", str(given)) else "kHz"
     try:
-        frequency_hz = units.parse(given, "kHz").to("Hz")
+        frequency_hz = units.parse(given, likely_unit).to("Hz")
     except InputError as error:
         raise InputError(f'{error} For noise, write it like "noise 2 kHz to 20 kHz".') from None
     if frequency_hz <= 0:

@@ -3,14 +3,22 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from closedloop.arrays import Floats
-from closedloop.quantities.base import Bounds, Quantity
+from closedloop.quantities.base import Bounds, Quantity, not_mega
 from closedloop.settings import In, Section
 
 IRRADIANCE = "mW/mm^2"
-_Positive = Annotated[float, In(IRRADIANCE, positive=True)]
+# Ten times the irradiance at the tip of a thin fibre on a strong laser.
+_BRIGHTEST = 1e6
+
+
+def plausible_irradiance(irradiance: float) -> float:
+    return not_mega(irradiance, _BRIGHTEST, IRRADIANCE)
+
+
+_Positive = Annotated[float, In(IRRADIANCE, positive=True), AfterValidator(plausible_irradiance)]
 
 
 class LightLimits(Section):

@@ -3,18 +3,29 @@
 import math
 from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, model_validator
 
 from closedloop import settings
-from closedloop.quantities.base import Bounds, Quantity
+from closedloop.quantities.base import Bounds, Quantity, not_mega
+
+# Ten times what a piezo's amplifier puts out.
+_MOST_V = 1e4
+
+
+def plausible_volts(volts: float) -> float:
+    return not_mega(volts, _MOST_V, "V")
+
+
+_Limit = Annotated[settings.Volts, AfterValidator(plausible_volts)]
+PositiveLimit = Annotated[float, settings.In("V", positive=True), AfterValidator(plausible_volts)]
 
 
 class VoltsLimits(settings.Section):
     """[volts] in a rig file. The limits apply to the output, holding included."""
 
-    min_V: settings.Volts
-    max_V: settings.Volts
-    max_rms_V: Annotated[float, settings.In("V", positive=True)] | None = None
+    min_V: _Limit
+    max_V: _Limit
+    max_rms_V: PositiveLimit | None = None
     holding_V: settings.Volts = 0.0
 
     @model_validator(mode="after")

@@ -53,9 +53,6 @@ class AmplifierSettings(Section):
         assert self.command_gain_pA_per_V is not None
         return LinearScale(self.command_gain_pA_per_V, self.command_offset_V)
 
-    def command_V(self, current_pA: Any) -> Any:
-        return self.command.volts(current_pA)
-
     def current_pA(self, command_V: Any) -> Any:
         return self.command.values(command_V)
 

@@ -86,6 +86,19 @@ def test_a_sound_has_its_level_and_its_band_at_any_rate(carrier):
     assert stimulus.render(RATE_HZ, lambda hz: 0 * hz + 3) == pytest.approx(3 * slow)
 
 
+def test_a_carrier_of_noise_may_be_capitalised():
+    assert Carrier.parse("Noise") == Carrier.parse("Noise 1 kHz To 20 kHz") == Carrier(1e3, 2e4)
+
+
+@pytest.mark.parametrize(
+    ("typed", "remedy"),
+    [("noise 2-6 kHz", "no band of noise"), (5000, 'like "5000 Hz"'), (5, 'like "5 kHz"')],
+)
+def test_a_mistyped_carrier_gets_a_remedy_that_fits(typed, remedy):
+    with pytest.raises(InputError, match=remedy):
+        Carrier.parse(typed)
+
+
 def test_ramps_are_raised_cosines_within_the_duration():
     envelope = sound([1.0], ramp_s=0.002).envelope(RATE_HZ)
     assert envelope[[0, 100, 200, 500, -100, -1]] == pytest.approx([0, 0.5, 1, 1, 0.5, 0], abs=0.01)
@@ -130,6 +143,10 @@ def test_a_rig_for_light_allows_no_current_and_reads_back():
         ({"sound": {"max": "90 dB SPL"}, "light": {"max": "1 W/m^2"}}, "one quantity"),
         ({"sound": {"max": "90 dB SPL"}, "cell": {"holding": "5 pA"}}, "injects nothing"),
         ({"light": {"max": "1 W/m^2", "background": "2 W/m^2"}}, "background is above"),
+        ({"light": {"max": "1 MW/mm^2"}}, "light.max: .* M is mega"),
+        ({"light": {"max": "1 W/m^2", "max_mean": "1 MW/cm^2"}}, "light.max_mean: .* M is mega"),
+        ({"volts": {"min": "-500 MV", "max": "1 V"}}, "volts.min: .* M is mega"),
+        ({"volts": {"min": "0 V", "max": "500 MV"}}, "volts.max: .* M is mega"),
         ({"cell": {"min": "0 pA", "max": "0 pA"}}, "cell: min is not below max"),
     ],
 )

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from closedloop.errors import InputError, LimitError, RigError
+from closedloop.experiment.margins import Margins
 from closedloop.quantities import VOLTS
 from closedloop.rig import Stimulus, load_rig
 from closedloop_sim.stimulators import led_irradiance
@@ -82,9 +83,10 @@ def test_under_any_trouble_light_keeps_its_limits_and_ends_at_the_background(
 
 
 @pytest.mark.parametrize("mean", np.linspace(0.2, 0.2001, 5))
-def test_rounding_does_not_pass_the_limit_on_the_mean(mean):
+@pytest.mark.parametrize("after_s", [0.0, 0.02])
+def test_rounding_does_not_pass_the_limit_on_the_mean(mean, after_s):
     rig = light_rig(led=led(), light=limits(max=0.6, max_mean=mean, background=0))
-    play(rig, light(rig, [mean]))
+    play(rig, Margins(0.0, after_s, 0.0).around(light(rig, [mean])))
     assert mean - STEP_V < by_the_table(volts(rig)).max() <= mean
 
 
@@ -108,6 +110,9 @@ def test_hold_and_the_selftest_keep_to_the_limits():
         ({"led": led({0: 0, 1: 0})}, "does not rise"),
         ({"led": led({0: -0.001, 1: 0.2})}, "never negative"),
         ({"led": led({0.5: 0.1, 1: 0.2})}, "light.background: 0.05 mW/mm.2 is outside led.table"),
+        ({"led": {"table": {"0 V": "0 W/m^2", "1 V": "1 MW/mm^2"}}}, "M is mega"),
+        ({"led": led()["table"]}, r"Write \[led.table\] above them"),
+        ({"led": {"table": {"0": {"5": 0.1}, "1": 0.2}}}, 'needs quotes and a unit.* "0.5 V"'),
         ({"led": led({11: 0, 12: 1})}, "light.background: needs 11.05 V"),
     ],
 )
