@@ -1,11 +1,13 @@
 """Mock rigs for sound and light, and the troubles that their tests share."""
 
+import signal
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from hypothesis import strategies as st
 
-from closedloop.errors import RigError
+from closedloop.errors import LimitError, RigError
 from closedloop.quantities import LIGHT, SOUND
 from closedloop.rig import Carrier, Stimulus
 from closedloop_nidaq.mock import DaqFailure
@@ -29,7 +31,7 @@ troubles = st.fixed_dictionaries(
             max_size=2,
         ),
         "call": st.integers(0, 150),
-        "error": st.sampled_from([None, KeyboardInterrupt(), DaqFailure(-50150)]),
+        "mishap": st.sampled_from([None, "Ctrl-C", "failure"]),
     }
 )
 
@@ -61,20 +63,42 @@ def volts(rig):
     return rig.card.output_log()[:, 1]
 
 
-def go_through(trouble, rig, action):
-    """True if the card could be reached to the end, so that the output must be at rest."""
+def go_through(trouble, rig, *actions):
+    """The output after each action, however it ended, and after closing. It must be at rest then.
+
+    Left out are the times at which the card could not be reached.
+    """
+    resting_V = []
+
+    def note_output():
+        if rig.card.plugged_in and not rig.card.reserved_elsewhere:
+            resting_V.append(volts(rig)[-1])
+
     for fault in trouble["faults"]:
         rig.card.inject(**fault)
     calls = iter(range(10**9))
 
     def fail_once(name):
-        if next(calls) == trouble["call"] and trouble["error"] is not None:
-            raise trouble["error"]
+        mishap = trouble["mishap"] if next(calls) == trouble["call"] else None
+        if mishap == "Ctrl-C":  # a true signal, which the driver puts off while it returns to rest
+            signal.raise_signal(signal.SIGINT)
+        if mishap == "failure" and name != "ClearTask":  # which frees a task whatever it reports
+            raise DaqFailure(-50150)
 
     with suppress(RigError, KeyboardInterrupt), rig:
         rig.card.before_call = fail_once
         try:
-            action()
+            for action in actions:
+                with suppress(LimitError):
+                    action()
+                note_output()
         finally:
             rig.card.before_call = lambda name: None
-    return rig.card.plugged_in and not rig.card.reserved_elsewhere
+            note_output()
+    note_output()
+    return np.array(resting_V)
+
+
+def play_through(trouble, rig, *stimuli):
+    """As `go_through`, with a trial as each action. The driver may refuse any of them."""
+    return go_through(trouble, rig, *(partial(next, rig.play([each])) for each in stimuli))

@@ -110,10 +110,10 @@ def test_under_any_trouble_it_keeps_the_limits_and_ends_silent(limit, gain, most
         speaker={"max_output": f"{most_V} V"},
         mock={"speaker_gain": f"{gain} dB", **NO_CELL},
     )
-    reachable = go_through(trouble, rig, lambda: calibrate(rig, limit))
+    resting_V = go_through(trouble, rig, lambda: calibrate(rig, limit))
     Pa_per_V = 1.1 * 10 ** (gain / 20)  # near 5 kHz the mock's speaker gives no more
     assert np.abs(volts(rig)).max() <= min(most_V, np.sqrt(2) * pascals(limit) / Pa_per_V)
-    assert abs(rig.card.output_V) < STEP_V or not reachable
+    assert np.all(np.abs(resting_V) < STEP_V)
 
 
 def test_it_begins_softly_and_stops_climbing_if_the_microphone_fails():

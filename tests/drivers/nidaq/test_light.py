@@ -7,15 +7,16 @@ from closedloop.errors import InputError, LimitError, RigError
 from closedloop.experiment.margins import Margins
 from closedloop.quantities import VOLTS
 from closedloop.rig import Stimulus, load_rig
+from closedloop_nidaq.mock import DaqFailure
 from closedloop_sim.stimulators import led_irradiance
 from tests.drivers.nidaq.bench import mock_rig, play
 from tests.drivers.nidaq.sensory_bench import (
     NO_CELL,
     STEP_V,
     TTL,
-    go_through,
     light,
     light_rig,
+    play_through,
     troubles,
     volts,
 )
@@ -74,12 +75,29 @@ def test_under_any_trouble_light_keeps_its_limits_and_ends_at_the_background(
         led=led(), light=limits(max=top, background=top * background), spikes=TTL, mock=NO_CELL
     )
     flicker = light(rig, top * np.array(shares))
-    reachable = go_through(trouble, rig, lambda: list(rig.play([flicker] * 3)))
+    too_bright, negative = light(rig, [1.01 * top]), light(rig, [-0.001])
+    resting_V = play_through(trouble, rig, too_bright, negative, flicker, flicker, flicker)
+    assert rig.card.sweeps <= 3
     assert volts(rig).min() > -STEP_V / 2
     assert by_the_table(volts(rig)).max() <= top * (1 + 1e-12)
     assert volts(rig).max() <= 3
-    at_background = pytest.approx(top * background, abs=STEP_V)
-    assert by_the_table(rig.card.output_V) == at_background or not reachable
+    assert by_the_table(resting_V) == pytest.approx(top * background, abs=STEP_V)
+
+
+def test_the_background_is_written_again_if_that_fails_once():
+    rig, failures = light_rig(led=led(), spikes=TTL, mock=NO_CELL), [DaqFailure(-50150)]
+
+    def fail_once(name):
+        if name == "WriteAnalogScalarF64" and failures:
+            raise failures.pop()
+
+    with rig:
+        rig.card.inject("interrupt", sweep=1, after="2 ms")
+        rig.card.before_call = fail_once
+        with pytest.raises(KeyboardInterrupt):
+            next(rig.play([light(rig, [0.5])]))
+        assert not failures
+        assert by_the_table(rig.card.output_V) == pytest.approx(0.05, abs=STEP_V)
 
 
 @pytest.mark.parametrize("mean", np.linspace(0.2, 0.2001, 5))

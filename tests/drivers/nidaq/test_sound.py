@@ -14,8 +14,8 @@ from tests.drivers.nidaq.sensory_bench import (
     NO_CELL,
     STEP_V,
     TTL,
-    go_through,
     pascals,
+    play_through,
     sound,
     sound_rig,
     troubles,
@@ -87,18 +87,23 @@ def test_the_driver_itself_refuses(tables, stimulus, cause):
     octaves=st.floats(0, 4),
     below=st.lists(st.sampled_from([0.0]) | st.floats(0, 40), min_size=1, max_size=2),
     ramp_s=st.sampled_from([0, 0.002]),
+    most_V=st.just(10.0) | st.floats(0.05, 10),
     trouble=troubles,
 )
 def test_under_any_trouble_no_sample_passes_the_limit_and_it_ends_silent(
-    limit, octaves, below, ramp_s, trouble
+    limit, octaves, below, ramp_s, most_V, trouble
 ):
     V_per_Pa = 10 ** (octaves / 4)
-    limit = min(limit, 110 - 5 * octaves)  # what the card's 10 V reach
-    rig = sound_rig(limit, speaker=FALLING, spikes=TTL, card={"rate": "100 kHz"}, mock=NO_CELL)
-    tone = sound(limit - np.array(below), f"{2**octaves} kHz", ramp_s=ramp_s)
-    reachable = go_through(trouble, rig, lambda: list(rig.play([tone] * 3)))
-    assert np.abs(volts(rig)).max() <= np.sqrt(2) * pascals(limit) * V_per_Pa
-    assert abs(rig.card.output_V) < STEP_V or not reachable
+    speaker = {**FALLING, "max_output": f"{most_V} V"}
+    rig = sound_rig(limit, speaker=speaker, spikes=TTL, card={"rate": "100 kHz"}, mock=NO_CELL)
+    peak_V = min(most_V, np.sqrt(2) * pascals(limit) * V_per_Pa)
+    loudest = 20 * np.log10(peak_V / V_per_Pa / np.sqrt(2) / 20e-6)
+    tone = sound(loudest - np.array(below), f"{2**octaves} kHz", ramp_s=ramp_s)
+    too_loud = sound(loudest + 0.1, f"{2**octaves} kHz", ramp_s=ramp_s)
+    resting_V = play_through(trouble, rig, too_loud, tone, tone, tone)
+    assert rig.card.sweeps <= 3
+    assert np.abs(volts(rig)).max() <= peak_V
+    assert np.all(np.abs(resting_V) < STEP_V)
 
 
 def test_hold_silences_even_if_the_calibration_is_damaged(tmp_path):

@@ -10,7 +10,7 @@ from closedloop.experiment.launch import prepare
 from closedloop.quantities import LIGHT, VOLTS
 from closedloop.rig import Stimulus, attached_response, load_rig
 from tests.drivers.serial.emulation import ZERO_CODE
-from tests.drivers.serial.helpers import raising
+from tests.drivers.serial.helpers import before_request, raising
 
 ROWS = {0: 0, 0.5: 0, 1: 0.1, 2: 0.5, 3: 0.6}
 LED = {"table": {f"{given} V": f"{found} mW/mm^2" for given, found in ROWS.items()}}
@@ -57,15 +57,24 @@ def test_rounding_passes_neither_the_peak_nor_the_mean_nor_the_table(ends, top, 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(
-    kind=st.sampled_from(["reset", "hang", "silence", "oscillate"]),
+    kind=st.sampled_from(["reset", "hang", "silence", "oscillate", "interrupt"]),
     after_ms=st.integers(0, 60),
     shares=st.lists(st.sampled_from([0.0, 1.0]) | st.floats(0, 1), min_size=3, max_size=3),
 )
 def test_under_any_fault_it_keeps_the_limit_and_ends_at_the_background(kind, after_ms, shares):
     rig = light_rig(max=0.4)
-    rig.inject(kind, sweep=2, after=f"{after_ms} ms")
-    with suppress(RigError), rig:
-        list(rig.play([light(rig, 0.4 * np.array(shares))] * 2))
+    flicker = light(rig, 0.4 * np.array(shares), 0.04)
+    with rig, pytest.MonkeyPatch.context() as patch:
+        with pytest.raises(LimitError):
+            next(rig.play([light(rig, [0.401])]))
+        next(rig.play([flicker]))
+        if kind == "interrupt":
+            before_request(patch, raising(KeyboardInterrupt()))
+        else:
+            rig.inject(kind, sweep=1, after=f"{after_ms} ms")
+        with suppress(RigError, KeyboardInterrupt):
+            next(rig.play([flicker]))
+        assert rig.output_log()[-1][1] == pytest.approx(0.05, abs=0.002)
     given_out = [irradiance for _, irradiance in rig.output_log()]
     assert max(given_out) <= 0.4 + 0.001  # the table's own error
     assert given_out[-1] == pytest.approx(0.05, abs=0.002)
