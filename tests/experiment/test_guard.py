@@ -65,7 +65,7 @@ def test_a_protocol_that_ends_exactly_on_the_limits_is_allowed(holding, reach):
     bounds = {"min": f"{(low - holding) / 1e4} nA", "max": f"{(high - holding) / 1e4} nA"}
     protocol = {"stimulus": {"kind": "step", "duration": "1 s", **bounds}}
     plan = prepare(protocol, {"driver": "sim", "cell": cell}).plan
-    ends_pA = plan.to_pA(plan.protocol.space.values[[0, -1]])
+    ends_pA = plan.to_rig(plan.protocol.space.values[[0, -1]])
     guard(Stimulus(ends_pA, 1.0), plan.rig)
     assert ends_pA + holding / 10 == pytest.approx([low / 10, high / 10], abs=1e-6)
 

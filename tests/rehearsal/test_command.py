@@ -60,7 +60,7 @@ def no_work(monkeypatch):
         (["steps", "--scheduler", ""], "not the address"),
         (["steps", "--scheduler", "127.0.0.1"], "not the address"),
         (["steps", "--scheduler", "tcp://127.0.0.1:99999"], "not the address"),
-        (["steps", "--scheduler", "nonsense", "--workers", 2], "Give one"),
+        (["steps", "--scheduler", "nonsense", "--workers", 2], "Give only one"),
         (["steps", "--out", "."], "exists already"),
         (["steps", "--out", "noisy.toml"], "exists already"),
         (["steps", "--out", "noisy.toml/under"], "cannot be written"),

@@ -52,7 +52,7 @@ def test_an_interrupted_run_resumes_exactly(run, tmp_path):
 def test_the_report_shows_the_twin_and_describes_the_pulses(run, tmp_path):
     page = closedloop.report(run, tmp_path / "report.html").read_text(encoding="utf-8")
     assert '<figure id="twin"' in page
-    assert "The final ensemble was a train of pulses to " in page
+    assert "Its stimuli were trains of pulses to " in page
     assert "predicted trials that it had not seen with an agreement of" in page
     _, cell, twin, *_ = closedloop.figure(run, "twin").axes
     real, predicted = (np.unique(axes.lines[0].get_xdata()) for axes in (cell, twin))
