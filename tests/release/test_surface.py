@@ -1,4 +1,4 @@
-"""A program written against release 1.0 must keep working. The surface may only grow."""
+"""A program written against any release must keep working. The surface may only grow."""
 
 import json
 from pathlib import Path
