@@ -79,7 +79,8 @@ def _train(
 ) -> tuple[Floats, Floats]:
     """Poisson events with a dead time of 3 ms: the times, and each spike's share of the peak."""
     events = rng.poisson(unit.rate_hz * duration_s / unit.burst)
-    times_s, shares, free_s = [], [], 0.003
+    times_s: list[float] = []
+    shares, free_s = [], 0.003
     for start_s in warp(np.sort(rng.uniform(0, duration_s, events))):
         if free_s <= start_s < duration_s - 0.01 * unit.burst:
             for place in range(unit.burst):

@@ -52,6 +52,8 @@ def _strength(plan: Plan) -> Iterator[tuple[str, str]]:
     yield quantity.name.capitalize(), quantity.reach_in_words(low, high, limits.holding)
     caps = {"RMS": limits.max_rms, "mean": limits.max_mean}
     stated = [f"{quantity.in_words(cap)} {name}" for name, cap in caps.items() if cap < math.inf]
+    if limits.high < plan.limits.high:
+        stated.append("which is all that the speaker allows on this carrier")
     yield "Limits", ", ".join([str(limits), *stated]) + _whose(plan)
     if quantity.injects_current and (gain := device.command_pA_per_V):
         low_V, high_V = plan.reach / gain + device.command_offset_V
@@ -66,7 +68,7 @@ def _whose(plan: Plan) -> str:
     if not defaults:
         return ""
     return (
-        f". Left at the {plan.rig.settings.driver} driver's defaults: {' and '.join(defaults)}. "
+        f". Equal to the {plan.rig.settings.driver} driver's defaults: {' and '.join(defaults)}. "
         f"Those suit a model, and protect no living cell: state your own under [{section}]"
     )
 

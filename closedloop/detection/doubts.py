@@ -62,7 +62,7 @@ def _has_strays(unit: Peaks) -> bool:
     around = sliding_window_view(np.pad(sizes, _SPIKES_AROUND // 2, "reflect"), _SPIKES_AROUND)
     usual = np.median(around, axis=1)
     strays = np.abs(sizes - usual) > np.maximum(_STRAY_SHARE * usual, _STRAY_SD)
-    return np.count_nonzero(strays) > max(_TOLERATED * len(sizes), 1)
+    return int(strays.sum()) > max(_TOLERATED * len(sizes), 1)
 
 
 def _violates_refractory_period(times_s: Floats) -> bool:

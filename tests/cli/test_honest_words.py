@@ -90,3 +90,13 @@ def test_after_a_kill_hold_comes_first_and_works_as_printed(killed, cli, monkeyp
     with control.claim(killed):
         refused = cli("hold", "--rig", "a")
     assert (refused.code, "still running" in refused.err, held) == (2, True, [-20])
+
+
+def test_check_says_when_the_speaker_and_not_the_rig_file_sets_the_limit(cli):
+    def limits(carrier):
+        keys = ["--set", f"stimulus.carrier={carrier}", "--set", "stimulus.max=80 dB SPL"]
+        out = cli("check", "sound-steps", "--rig", "nidaq-mock-auditory", *keys).out
+        return next(line for line in out.splitlines() if "Limits" in line)
+
+    assert "all that the speaker allows" in limits("noise 4 kHz to 6 kHz")
+    assert "speaker" not in limits("5 kHz")
