@@ -66,7 +66,9 @@ class Carrier:
 
     @property
     def in_words(self) -> str:
-        return f"a {self} tone" if self.is_tone else str(self).replace("noise", "frozen noise from")
+        return (
+            f"a tone of {self}" if self.is_tone else str(self).replace("noise", "frozen noise from")
+        )
 
     @property
     def is_tone(self) -> bool:

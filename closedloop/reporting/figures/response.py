@@ -54,7 +54,7 @@ def window_response(history: History) -> Drawing:
     )
     _conditional(sheet, history.presenter.edges(), values, counts, xlabel, ylabel)
     caption = (
-        f"The probability of each spike count in a {span} window, given its mean "
+        f"The probability of each spike count in a window of {span}, given its mean "
         f"{history.presenter.noun}, from {len(counts):,} windows all through the run. The "
         f"information rate also uses the timing of the spikes, which is not shown. {_LEGEND}"
     )
