@@ -57,7 +57,7 @@ class ExtracellularSettings(Section):
 
 
 def read_band_hz(given: object) -> tuple[float, float]:
-    corners = str(given).split(" to ")
+    corners = re.split(r"\sto\s", str(given), flags=re.IGNORECASE)
     if len(corners) != 2:
         raise InputError(f'"{str(given)[:60]}" is no band. Write it like "300 Hz to 3 kHz".')
     low_hz, high_hz = (units.parse(corner, "Hz").to("Hz") for corner in corners)

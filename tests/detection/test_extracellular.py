@@ -11,6 +11,7 @@ from benchmarks.extracellular_cases import RATE_HZ, Unit, made_up, score
 from closedloop import InputError, analyze
 from closedloop.detection import ExtracellularDetector
 from closedloop.recordings.extracellular import detect_extracellular
+from closedloop.rig.extracellular import read_band_hz
 
 TWO_UNITS = [(-20.0, 15.0), (-9.0, 15.0)]
 
@@ -202,3 +203,8 @@ def test_an_intracellular_file_with_the_flag_is_refused(cli, tmp_path, height_mV
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         found_in(np.zeros(100), **options)
+
+
+@pytest.mark.parametrize("band", ["300\u00a0Hz\u00a0to\u00a03\u00a0kHz", "300 Hz  TO\t3 kHz"])
+def test_a_band_may_be_pasted_with_any_kind_of_space(band):
+    assert read_band_hz(band) == (300, 3000)
