@@ -35,15 +35,22 @@ def fi_curve(amplitudes: Floats, counts: Ints, duration_s: float | None) -> list
 
 
 def rheobase(amplitudes: Floats, counts: Ints, *, in_decibels: bool = False) -> float | None:
-    """The weakest step that made the cell fire in at least half of its trials.
+    """The weakest step that made the cell fire in at least half of its trials, strays aside.
 
+    A spike at a step that was seldom played may be a stray, so the steps above must bear it out:
+    the rheobase is where the trials are best divided into silent ones below and firing ones above.
     Spikes under a negative current are rebounds or the cell's own, so those steps are passed over.
     A negative sound level is only a faint sound.
     """
-    for amplitude, group in _by_amplitude(amplitudes, counts):
-        if (in_decibels or amplitude >= 0) and 2 * np.count_nonzero(group) >= len(group):
-            return amplitude
-    return None
+    steps = [step for step in _by_amplitude(amplitudes, counts) if in_decibels or step[0] >= 0]
+    # Firing trials less silent ones.
+    majorities = np.array([2 * np.count_nonzero(group) - len(group) for _, group in steps])
+    mostly_firing = np.flatnonzero(majorities >= 0)
+    if not len(mostly_firing):
+        return None
+    # Silence beyond the last step that fired is depolarisation block, and says nothing here.
+    from_each_upward = np.cumsum(majorities[mostly_firing[-1] :: -1])[::-1]
+    return steps[int(np.argmax(from_each_upward))][0]
 
 
 def _by_amplitude(amplitudes: Floats, counts: Ints) -> list[tuple[float, Ints]]:

@@ -188,7 +188,7 @@ def _firing(history: History) -> Iterator[str]:
         upward = " from zero up" if history.protocol.quantity.linear else ""
         yield (
             f"The {name.lower()}, taken as the weakest step{upward} that evoked spikes in at least "
-            "half of its trials, was "
+            "half of its trials (passing over stray spikes below mostly silent steps), was "
             f"{rheobase_in_words(history.summary['rheobase'], tried, history.unit)}"
         )
 

@@ -36,11 +36,27 @@ def test_what_a_family_cannot_do_is_refused(protocol, changes, cause):
         prepare(protocol, "sim-regular-spiking", overrides=changes)
 
 
-@given(st.lists(st.tuples(st.integers(-3, 5), st.integers(0, 3)), max_size=30))
+@given(st.lists(st.tuples(st.integers(-3, 5), st.sampled_from([0, 0, 1, 3])), max_size=30))
 def test_rheobase_and_rates_follow_their_definitions(trials):
     amplitudes, counts = np.reshape(trials, (-1, 2)).T
     groups = {a: [n for b, n in trials if b == a] for a, _ in sorted(trials)}
     firing = [a for a, ns in groups.items() if a >= 0 and ns.count(0) <= len(ns) / 2]
-    assert rheobase(amplitudes, counts) == min(firing, default=None)
+
+    def on_the_wrong_side(step):
+        return sum((a >= step) != (n > 0) for a, n in trials if 0 <= a <= firing[-1])
+
+    assert rheobase(amplitudes, counts) == min(firing, key=on_the_wrong_side, default=None)
     rates = {point.amplitude: point.rate_hz for point in fi_curve(amplitudes, counts, 0.5)}
     assert rates == pytest.approx({a: 2 * sum(ns) / len(ns) for a, ns in groups.items()})
+
+
+@pytest.mark.parametrize(
+    ("counts", "expected"),
+    [
+        ([1, 0, 0, 2, 5], 100),  # a stray spike
+        ([0, 1, 0, 2, 5], 60),  # a failure just above the threshold
+        ([0, 3, 0, 0, 0], 60),  # depolarisation block
+    ],
+)
+def test_the_steps_above_a_rheobase_must_bear_it_out(counts, expected):
+    assert rheobase(np.array([40.0, 60, 80, 100, 120]), np.array(counts)) == expected

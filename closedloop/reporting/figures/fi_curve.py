@@ -36,6 +36,7 @@ def fi_curve(history: History) -> Drawing:
         name = firing_names(history.protocol.unit)[0]
         axes.set_title(f"{name}: {rheobase:g} {history.unit}", color=VERMILION)
         caption += (
-            " The dashed line is the weakest step that gave spikes in half its trials or more."
+            " The dashed line is the weakest step that gave spikes in half its trials or more, "
+            "stray spikes aside."
         )
     return Drawing(sheet.figure, caption)
