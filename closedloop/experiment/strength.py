@@ -35,9 +35,20 @@ def _check_quantity(plan: Plan) -> None:
     if wanted != played:
         raise InputError(
             f"stimulus.min: {plan.protocol.stimulus.min} is {wanted.name}, and this rig plays "
-            f"{played.name}. Write the stimulus {played.written_as}, or use a rig for "
-            f"{wanted.name}, such as {wanted.example_rig}."
+            f"{played.name}.{_too_slow_for_sound(plan)} Write the stimulus {played.written_as}, or "
+            f"use a rig for {wanted.name}, such as {wanted.example_rig}."
         )
+
+
+def _too_slow_for_sound(plan: Plan) -> str:
+    """Says so if a table [sound] in the rig file would not be enough."""
+    carrier, shortest_s = plan.protocol.stimulus.carrier, plan.rig.abilities.min_sample_interval_s
+    if carrier is None or carrier.least_rate_hz * shortest_s <= 1:
+        return ""
+    return (
+        f" It also writes at most {1 / shortest_s:,.0f} samples a second, which is too few for "
+        f"{carrier.in_words}."
+    )
 
 
 def _check_range(plan: Plan) -> None:

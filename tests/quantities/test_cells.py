@@ -1,7 +1,6 @@
 """The model auditory receptor and the model visual neuron."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,6 @@ from closedloop.quantities import LIGHT, SOUND
 from closedloop.quantities.sound import pressure_Pa
 from closedloop.rig import Carrier, Stimulus, load_rig
 from closedloop_sim import ModelSettings, make_cell
-
-GRASSHOPPER = Path(__file__).parents[3] / "shared" / "sensory" / "grasshopper"
 
 
 def tone(level_dB, frequency_hz=5000, interval_s=0.1):
@@ -82,10 +79,10 @@ def test_a_sound_may_come_in_pieces():
     assert np.concatenate(parts) == pytest.approx(whole.inject(pressure, 5e-6)[1], abs=1e-5)
 
 
-@pytest.mark.skipif(not GRASSHOPPER.is_dir(), reason="needs the grasshopper's recordings")
-def test_the_receptor_answers_a_real_stimulus_as_the_real_one_did():
-    levels = 20 * np.log10(np.loadtxt(GRASSHOPPER / "grasshopper_stimulus1.txt.gz")[:, 1])
-    real = np.loadtxt(GRASSHOPPER / "grasshopper_spike_times1.txt") / 1e6
+def test_the_receptor_answers_a_real_stimulus_as_the_real_one_did(public_data):
+    folder = public_data("sensory/grasshopper")
+    levels = 20 * np.log10(np.loadtxt(folder / "grasshopper_stimulus1.txt.gz")[:, 1])
+    real = np.loadtxt(folder / "grasshopper_spike_times1.txt") / 1e6
     (model,) = trains("sim-auditory", tone(levels - levels.mean() + 76.4, 2500, 5e-5), 1)
 
     def traits(train):

@@ -104,6 +104,7 @@ def test_the_weakest_sound_is_the_lowest_level_and_not_zero(kind):
     ("protocol", "rig", "cause"),
     [
         ("sound-steps", "sim", "is sound, and this rig plays current"),
+        ("sound-steps", "serial-mock", "10,000 samples a second, which is too few for a tone"),
         ("steps", "sim-visual", "is current, and this rig plays light"),
         (protocol_of("sound", carrier=None), "sim-auditory", "a sound needs one"),
         (protocol_of("sound", carrier="60 kHz"), "sim-auditory", "needs an output rate of 240"),
