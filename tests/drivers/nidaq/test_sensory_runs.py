@@ -60,7 +60,9 @@ def test_check_refuses_a_sound_below_the_cards_steps_and_its_remedy_is_accepted(
 def test_a_report_draws_the_voltage_over_a_sound_and_its_silence(tmp_path):
     shorter = {"stop.trials": 10, "validate.time": "2 s"}
     closedloop.run("sound-steps", sound_rig(), out=tmp_path / "run", seed=1, set=shorter)
-    assert "Raw voltage" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert '<figure id="traces"' in page
+    assert "Below, the sound level" in page
 
 
 @pytest.mark.slow

@@ -164,9 +164,8 @@ def test_any_accepted_cell_stays_finite_and_keeps_its_dead_time(model):
 
 
 @pytest.mark.slow
-def test_the_published_cells_load_and_match_scipy():
-    if not allen.TABLE.exists():
-        pytest.skip("needs the Allen Institute's models: set CLOSEDLOOP_ALLEN_CELLS to their table")
+def test_the_published_cells_load_and_match_scipy(public_data, monkeypatch):
+    monkeypatch.setattr(allen, "TABLE", public_data("cells") / "allen-glif4.csv")
     rigs = [allen.rig_table(specimen, **QUIET) for specimen in allen.cells()]
     assert all(load_rig(rig).settings.cell.max_pA > 6 * allen.rheobase_pA(rig) for rig in rigs)
     for rig in rigs[::6]:
