@@ -20,6 +20,9 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.
 # pint evaluates whole expressions, 9**9**9 included, so it is only given plain unit names.
 _UNIT_TERM = r"[A-Za-z_]{1,24}(?:\^-?\d)?"
 _PLAIN_UNIT = re.compile(rf"{_UNIT_TERM}(?:[/*]{_UNIT_TERM}){{0,3}}")
+# Only ohms and hertz come in mega or more. On these units, such a prefix is a slip of the shift
+# key, and "600 PA" would lift a cell's limit without a word.
+_HUGE_PREFIX = re.compile(r"\b[MGTPEZY][AVWFSs]\b")
 # A time in several parts, as we print it ourselves: "2 min 35 s".
 _TIME_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(h|min|ms|s)(?![A-Za-z])\s*")
 _SECONDS_IN = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
@@ -90,6 +93,11 @@ def parse(given: object, example_unit: str) -> Amount:
     name = unit_name(unit)
     if name is None:
         raise InputError(f'"{unit}" is not a known unit (letter case matters). {example}')
+    if _HUGE_PREFIX.search(name):
+        raise InputError(
+            f'"{unit}" is too large a unit for any rig. Check its letter case: m is milli, and M '
+            "is mega; p is pico, and P is peta."
+        )
     return Amount(float(number), name)
 
 

@@ -147,6 +147,11 @@ def test_a_rig_for_light_allows_no_current_and_reads_back():
         ({"light": {"max": "1 W/m^2", "max_mean": "1 MW/cm^2"}}, "light.max_mean: .* M is mega"),
         ({"volts": {"min": "-500 MV", "max": "1 V"}}, "volts.min: .* M is mega"),
         ({"volts": {"min": "0 V", "max": "500 MV"}}, "volts.max: .* M is mega"),
+        ({"volts": {"min": "0 V", "max": "5e8 V"}}, "volts.max: .* more than any rig has"),
+        ({"cell": {"min": "0 pA", "max": "600 PA"}}, "cell.max: .* P is peta"),
+        ({"cell": {"min": "-1 MA", "max": "1 nA"}}, "cell.min: .* M is mega"),
+        ({"cell": {"min": "0 pA", "max": "1 nA", "min_voltage": "-110 MV"}}, "M is mega"),
+        ({"cell": {"min": "0 pA", "max": "1 nA", "max_excursion": "20 Ms"}}, "M is mega"),
         ({"cell": {"min": "0 pA", "max": "0 pA"}}, "cell: min is not below max"),
     ],
 )
