@@ -2,7 +2,11 @@
 
 import difflib
 import importlib
+from collections.abc import Sequence
 from types import ModuleType
+
+# With more, a message would no longer fit on a line or two.
+_MOST_LISTED = 10
 
 
 class ClosedLoopError(Exception):
@@ -32,6 +36,12 @@ def suggest(word: str, known: list[str]) -> str:
     if nearest:
         return f'Did you mean "{by_lower[nearest[0]]}"?'
     return f"Use one of: {', '.join(known)}."
+
+
+def listed(items: Sequence[object]) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(map(str, items[:_MOST_LISTED])) + more
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

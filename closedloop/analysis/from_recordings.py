@@ -7,9 +7,8 @@ from closedloop.analysis.outline import MOST_EDGES, SAME_TIME_S, Outline, Window
 from closedloop.analysis.steps import Step, find_steps
 from closedloop.analysis.trials import Reading, Trial
 from closedloop.arrays import Floats
-from closedloop.errors import InputError
+from closedloop.errors import InputError, listed
 from closedloop.recordings import Recording, open_recording
-from closedloop.recordings.notes import listed
 from closedloop.recordings.nwb_trials import refuse_a_sensory_export
 
 # Peaks and edges both lie on the sample clock, so this settles ties whatever the rounding.

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from difflib import SequenceMatcher
 from pathlib import Path
 
-from closedloop.errors import InputError
+from closedloop.errors import InputError, listed
 from closedloop.recordings.formats import may_hold_data
-from closedloop.recordings.notes import listed
 
 
 def files_in(paths: Iterable[Path]) -> list[Path]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from closedloop.errors import InputError
+from closedloop.errors import InputError, listed
 from closedloop.recordings.delimited import (
     Row,
     decimal_mark,
@@ -14,7 +14,7 @@ from closedloop.recordings.delimited import (
     to_float,
 )
 from closedloop.recordings.labels import read_label, tidy_unit
-from closedloop.recordings.notes import flagged_note, listed
+from closedloop.recordings.notes import flagged_note
 from closedloop.recordings.table_columns import Columns, find_columns
 from closedloop.recordings.table_words import REMARK, is_flag, is_units_row
 

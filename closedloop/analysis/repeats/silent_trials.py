@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from closedloop.analysis.repeats.options import MAX_TRIALS
-from closedloop.errors import InputError
-from closedloop.recordings.notes import listed
+from closedloop.errors import InputError, listed
 from closedloop.recordings.spike_trials import SpikeTrial
 
 # With this many spikes in a usual trial, even Poisson firing leaves under 1% of trials silent.

@@ -9,8 +9,7 @@ import numpy as np
 from closedloop.analysis.repeats.options import RepeatOptions
 from closedloop.analysis.repeats.pooling import Series
 from closedloop.analysis.trials import SAME_DURATION
-from closedloop.errors import InputError
-from closedloop.recordings.notes import listed
+from closedloop.errors import InputError, listed
 from closedloop.recordings.spike_trials import SpikeTrial
 from closedloop.results.repeats import Repeated
 

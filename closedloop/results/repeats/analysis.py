@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from closedloop.arrays import Floats
-from closedloop.errors import InputError
+from closedloop.errors import InputError, listed
 from closedloop.method.forecast import forecast
 from closedloop.method.reliability import fano_factor, mean_correlation, shapes
 from closedloop.method.trial_drift import count_trend, likeness_trend
@@ -74,7 +74,7 @@ def _usable(stimuli: Sequence[Repeated], words: Words) -> tuple[list[Repeated], 
             "the unit of the times, widen --bin, or take a part with --duration."
         )
     rare = [stimulus.name for stimulus in stimuli if len(stimulus.trials) < MIN_REPEATS]
-    note = f"Stimuli with fewer than {MIN_REPEATS} repeats were left out: {cautions.listed(rare)}."
+    note = f"Stimuli with fewer than {MIN_REPEATS} repeats were left out: {listed(rare)}."
     return kept, [note] if rare else []
 
 

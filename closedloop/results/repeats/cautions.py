@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from closedloop.arrays import Floats, Ints
+from closedloop.errors import listed
 from closedloop.method.dependence import time_dependence
 from closedloop.method.validation import SIGNIFICANT, TestedEstimate, compares_stimuli
 from closedloop.results.repeats.findings import RepeatAnalysis
@@ -25,8 +26,6 @@ _JUDGED_SPIKES, _JUDGED_LIKENESS = 10, 0.4
 _UNRELATED_SHARE = 0.25
 # A bin holds one bit. Up to this share of spikes lost to that hardly shows in the rate.
 _MOST_SHARED_BINS = 0.05
-# A list in a sentence stays readable up to about here.
-_MOST_LISTED = 10
 
 
 def warnings(
@@ -57,11 +56,6 @@ def crowded_bins(stimuli: Sequence[Repeated], words: Words) -> list[str]:
         f"{1 - filled / spikes:.0%} of the spikes fall into a bin that already holds one, and a "
         "bin tells only whether it has any. A narrower --bin would count them."
     ]
-
-
-def listed(names: Sequence[object]) -> str:
-    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(str, names[:_MOST_LISTED])) + more
 
 
 def _chance(finding: TestedEstimate, blocks: Sequence[Ints]) -> Iterator[str]:
